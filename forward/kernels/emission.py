@@ -1,0 +1,73 @@
+"""Thermal emission of one tile along every ray.
+
+Layers are isothermal, so with a_l the absorptance from space to the bottom of layer l,
+
+    I = sum_l B_l (a_l - a_(l-1)) + B_floor (1 - a_last).
+"""
+
+import numpy as np
+
+from ..column import BOTTOM_TEMPERATURE, TEMPERATURE
+from .elementary import decay
+from .jit import compiled, inlined
+from .rays import ALL_RAYS, RAYS, climb, first_rung, in_series
+from .simd import LANES, Vector, load, load_rows, store, store_rows, zeros
+from .tables import TILE
+
+
+@inlined
+def _planck(nodes: np.ndarray, tile: int, temperature: float) -> Vector:
+    """The sum of amplitude / (2^(exponent / T) - 1) over nodes (tile, node, exponent or amplitude, TILE)."""
+    total = zeros(TILE)
+    for node in range(nodes.shape[1]):
+        at = (tile * nodes.shape[1] + node) * 2 * TILE
+        falling, rising = decay(load(nodes, at, TILE) * (-1 / temperature))
+        total += load(nodes, at + TILE, TILE) * falling / rising
+    return total
+
+
+@compiled
+def prepare_layers(
+    nodes: np.ndarray, tile: int, column: np.ndarray, layers: int, depths: np.ndarray, sources: np.ndarray
+) -> None:
+    """Take all the tile's exponentials.
+
+    Fills sources (layer + 1, TILE) with the Planck function, the floor's last, and replaces depths (layer, TILE)
+    by the first rung of the ladder of absorptances from space to each layer's bottom.
+    """
+    total, source = zeros(TILE), zeros(TILE)
+    for layer in range(layers):
+        total += load(depths, layer * TILE, TILE)
+        store(depths, layer * TILE, first_rung(total))
+        if layer == 0 or column[TEMPERATURE, layer] != column[TEMPERATURE, layer - 1]:
+            source = _planck(nodes, tile, column[TEMPERATURE, layer])
+        store(sources, layer * TILE, source)
+    store(sources, layers * TILE, _planck(nodes, tile, column[BOTTOM_TEMPERATURE, layers - 1]))
+
+
+@compiled
+def emit(
+    tile: int,
+    width: int,
+    layers: int,
+    rungs: np.ndarray,
+    sources: np.ndarray,
+    gases: tuple[np.ndarray, int, int, int],
+    intensities: np.ndarray,
+) -> None:
+    """Fill the tile's first `width` wavelengths of intensities (ray, wavelength).
+
+    `gases` is what `gas_ray_absorptances` made, the length of its rows, the lanes between gases, and their number.
+    """
+    gas_absorptances, row, stride, count = gases
+    for lane in range(0, width, LANES):
+        above, intensity = zeros(ALL_RAYS), zeros(ALL_RAYS)
+        for layer in range(layers):
+            below = climb(load(rungs, layer * TILE + lane, LANES))
+            for gas in range(count):
+                at = layer * RAYS * row + gas * stride + lane
+                below = in_series(below, load_rows(gas_absorptances, at, row, RAYS))
+            intensity += load(sources, layer * TILE + lane, LANES) * (below - above)
+            above = below
+        intensity += load(sources, layers * TILE + lane, LANES) * (1.0 - above)
+        store_rows(intensities, tile * TILE + lane, intensities.shape[1], intensity)

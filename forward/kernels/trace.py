@@ -1,0 +1,75 @@
+"""Radiative transfer through one column, a tile of wavelengths at a time.
+
+For each tile: the layers' optical depths (`depth`, `ktables`), down to where it turns opaque; then from those the
+transit (`transit`) and the intensity along each ray (`emission`, `rays`). Nothing as large as layers x wavelengths
+is ever stored, and tiles are independent, so threads can share them out.
+"""
+
+import numpy as np
+
+from ..column import AMOUNT
+from .depth import layer_depths, list_new_rows, list_terms
+from .emission import emit, prepare_layers
+from .jit import compiled
+from .ktables import gas_chord_absorptances, gas_depths, gas_ray_absorptances
+from .rays import RAYS
+from .simd import LANES, scratch
+from .tables import TILE, KTables, LinearTables
+from .transit import block_starlight, chord_paths
+
+
+@compiled
+def trace(
+    linear: LinearTables,
+    ktables: KTables,
+    planck_nodes: np.ndarray,
+    log_wavelength: np.ndarray,
+    column: np.ndarray,
+    ratios: np.ndarray,
+    haze_cross_section: float,
+    haze_slope: float,
+    start: int,
+    stop: int,
+    intensities: np.ndarray,
+    areas: np.ndarray,
+) -> None:
+    """Fill wavelengths start:stop of intensities (ray, wavelength) and areas (1, wavelength), unless they are empty.
+
+    `start` is a multiple of TILE, and the outputs are padded to one. `ratios` is (layer, species). The haze has
+    its cross-section, in cm^2, where `log_wavelength`, a log2, is zero.
+    """
+    all_layers, gases = column.shape[1], len(ktables.species)
+    vectors, points = ktables.weights.shape[:2]
+    terms = list_terms(linear, column, ratios)
+    new_rows = list_new_rows(terms[0], terms[1], linear.rows.shape[1])
+    haze = np.empty(all_layers, np.float32)
+    for layer in range(all_layers):
+        haze[layer] = column[AMOUNT, layer] * haze_cross_section
+    paths = chord_paths(column) if areas.size else np.empty((0, 0), np.float32)
+
+    depths, sources = scratch(all_layers * TILE), scratch((all_layers + 1) * TILE)
+    k_depths = scratch(all_layers * points * LANES)
+    # Reading the last gas runs past its channels into what follows. Those lanes are never used.
+    row = vectors * LANES
+    along_rays = scratch(all_layers * RAYS * row + TILE)
+    along_chords = scratch((all_layers + 1) * row + TILE)
+
+    for tile in range(start // TILE, (stop + TILE - 1) // TILE):
+        layers = layer_depths(linear.rows, tile, terms, new_rows, haze, haze_slope, log_wavelength, depths)
+        for vector in range(vectors):
+            gas_depths(ktables, tile, vector, column, ratios, layers, k_depths)
+            if areas.size:
+                gas_chord_absorptances(ktables.weights, vector, layers, k_depths, paths, along_chords, row)
+            if intensities.size:
+                gas_ray_absorptances(ktables.weights, vector, layers, k_depths, along_rays, row)
+        if areas.size:
+            block_starlight(tile, column, layers, depths, paths, (along_chords, row, ktables.stride, gases), areas)
+        if intensities.size:
+            prepare_layers(planck_nodes, tile, column, layers, depths, sources)
+            width = min(TILE, stop - tile * TILE)
+            emit(tile, width, layers, depths, sources, (along_rays, row, ktables.stride, gases), intensities)
+    if stop > (len(linear.rows) - 1) * TILE:  # the last block clears the padding, which binning multiplies by zero
+        for outputs in (intensities, areas):
+            for line in range(len(outputs)):
+                for at in range(stop, outputs.shape[1]):
+                    outputs[line, at] = 0

@@ -1,0 +1,1 @@
+"""Opacity tables: finding them (`catalog`), reading each format, and packing them for the kernels (`packing`)."""

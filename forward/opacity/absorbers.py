@@ -1,0 +1,111 @@
+"""Every source of opacity, brought onto the model's one wavelength grid."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..bands import Grid
+from ..errors import ModelError, warn
+from ..species import ELECTRON
+from . import continuum
+from .tables import GasTable, PairTable
+
+_ANY = np.ones(1)  # the one node of an axis that does not matter
+
+
+@dataclass(frozen=True, eq=False)
+class Absorber:
+    """Opacity against temperature (K) and pressure (bar), read one pressure at a time.
+
+    `slab(index)` is (temperature, wavelength) or, for a k-table, (temperature, wavelength, g). It is in cm^2 for
+    each molecule of `carriers`, times that carrier's factor; or in cm^5 if there is a collision `partner`.
+    """
+
+    name: str
+    carriers: dict[str, float]
+    slab: Callable[[int], np.ndarray]
+    temperature: np.ndarray
+    pressure: np.ndarray
+    valid_temperatures: tuple[float, float] = (0.0, np.inf)
+    partner: str | None = None
+    g_weights: np.ndarray | None = None
+
+
+def common_grid(tables: Sequence[GasTable]) -> Grid:
+    """The finest of the tables' grids, cut to where all of them reach."""
+    kinds = {table.grid.channels: table for table in tables}
+    if len(kinds) > 1:
+        raise ModelError(f"{kinds[True].path} is a k-table, but {kinds[False].path} holds cross-sections; use one kind")
+
+    def reached(grid: Grid) -> np.ndarray:
+        inside = np.ones(len(grid), bool)
+        for other in (table.grid for table in tables if table.grid is not grid):
+            cell = np.minimum(np.searchsorted(other.upper, grid.wavelength), len(other) - 1)
+            inside &= (other.lower[cell] <= grid.wavelength) & (grid.wavelength <= other.upper[cell])
+        return np.flatnonzero(inside)
+
+    grid, cells = max(((table.grid, reached(table.grid)) for table in tables), key=lambda pair: len(pair[1]))
+    ranges = "; ".join(f"{table.gas} {table.grid.describe()}" for table in tables)
+    if not len(cells):
+        raise ModelError(f"the gases' tables have no wavelengths in common: {ranges}")
+    common = grid.select(cells)
+    if any(t.grid.wavelength[0] < 0.99 * common.lower[0] or t.grid.wavelength[-1] > 1.01 * common.upper[-1] for t in tables):
+        warn(f"only the wavelengths that all gases' tables share can be used: {ranges}")
+    if guessed := [table.gas for table in tables if table.guessed_edges]:
+        warn(f"the tables of {', '.join(guessed)} give only their channels' centres; edges are put halfway between")
+    return common
+
+
+def gas_absorber(table: GasTable, grid: Grid, layer_pressure: np.ndarray) -> Absorber:
+    """A gas on the grid, with only the pressures that the layers need."""
+    own = table.grid
+    if layer_pressure[0] < table.pressure[0] * 0.999 or layer_pressure[-1] > table.pressure[-1] * 1.001:
+        warn(
+            f"the layers span {layer_pressure[0]:.2g}-{layer_pressure[-1]:.2g} bar, but the {table.gas} table only "
+            f"{table.pressure[0]:.2g}-{table.pressure[-1]:.2g} bar; beyond that, its nearest pressure is used"
+        )
+    first = max(int(np.searchsorted(table.pressure, layer_pressure[0], "right")) - 1, 0)
+    last = int(np.searchsorted(table.pressure, layer_pressure[-1]))
+
+    below = above = own.nearest(grid.wavelength)
+    along = None
+    if not np.allclose(own.wavelength[below], grid.wavelength, rtol=1e-6, atol=0):
+        if own.channels:
+            warn(f"the {table.gas} table has other channels than the finest; each takes the one that holds its centre")
+            below = above = np.minimum(np.searchsorted(own.upper, grid.wavelength), len(own) - 1)
+        else:
+            warn(f"the {table.gas} table has other wavelengths than the finest, and is interpolated linearly")
+            place = np.interp(grid.wavelength, own.wavelength, np.arange(len(own)))
+            below, above, along = np.floor(place).astype(int), np.ceil(place).astype(int), place % 1
+    cells = slice(int(below[0]), int(above[-1]) + 1)
+
+    def slab(index: int) -> np.ndarray:
+        values = table.read(first + index, cells)
+        if along is not None:
+            return values[:, below - cells.start] * (1 - along) + values[:, above - cells.start] * along
+        return values if np.array_equal(below, np.arange(cells.start, cells.stop)) else values[:, below - cells.start]
+
+    valid = (table.temperature[0], table.temperature[-1])
+    pressure = table.pressure[first : last + 1]
+    return Absorber(table.gas, {table.gas: 1}, slab, table.temperature, pressure, valid, g_weights=table.g_weights)
+
+
+def pair_absorber(table: PairTable, grid: Grid) -> Absorber:
+    temperature, absorption, valid = table.on_grid(grid.wavelength)
+    return Absorber(table.name, {table.pair[0]: 1}, lambda _: absorption, temperature, _ANY, valid, table.pair[1])
+
+
+def h_minus_absorber(grid: Grid) -> Absorber:
+    def slab(_: int) -> np.ndarray:
+        return np.array([continuum.h_minus(grid.wavelength, t) for t in continuum.H_MINUS_TEMPERATURES])
+
+    return Absorber("H-", {"H": 1}, slab, continuum.H_MINUS_TEMPERATURES, _ANY, (0, 10_000), ELECTRON)
+
+
+def rayleigh_absorbers(grid: Grid, species: Sequence[str]) -> list[Absorber]:
+    others = {gas: continuum.POLARISABILITY[gas] ** 2 for gas in species if gas in continuum.POLARISABILITY}
+    return [
+        Absorber("Rayleigh H2", {"H2": 1}, lambda _: continuum.rayleigh_h2(grid.wavelength)[None], _ANY, _ANY),
+        Absorber("Rayleigh", others, lambda _: continuum.rayleigh_per_polarisability(grid.wavelength)[None], _ANY, _ANY),
+    ]

@@ -1,0 +1,33 @@
+"""The built-in sets of tables, as scripts/build_builtin.py writes them."""
+
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from ..bands import Band, Grid
+from .tables import GasTable, PairBlock, PairTable
+
+
+def contents(path: Path, group: str) -> list[str]:
+    with h5py.File(path) as file:
+        return list(file[group])
+
+
+def read_gas(path: Path, gas: str) -> GasTable:
+    with h5py.File(path) as file:
+        k = file["gases"][gas][()].astype(float) * 1e-20
+        wavelength, lower, upper = file["channels"][()]
+        filters = {index: Band.builtin(name) for index, name in enumerate(file.attrs["filters"]) if name}
+        pressure, temperature, weights = (file[name][()] for name in ("pressure", "temperature", "g_weights"))
+    grid = Grid(wavelength, lower, upper, True, filters)
+    return GasTable(gas, path, grid, pressure, temperature, weights, lambda index, cells: k[index, :, cells])
+
+
+def read_pair(path: Path, name: str) -> PairTable:
+    with h5py.File(path) as file:
+        table = file["cia"][name]
+        absorption, temperature = table[()].astype(float) * table.attrs["unit"], table.attrs["temperature"]
+        wavenumber = np.arange(absorption.shape[1]) * table.attrs["step"]
+    first, second = name.split("-")
+    return PairTable((first, second), path, [PairBlock(t, wavenumber, row) for t, row in zip(temperature, absorption)])

@@ -1,0 +1,97 @@
+"""Numbers that describe themselves, and the flat array that holds them while a model runs."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .errors import ModelError, Unphysical
+from .kernels.jit import compiled
+
+
+@dataclass(frozen=True)
+class Free:
+    """Stands in for a number that is entry `index` of a parameter vector."""
+
+    index: int
+
+
+Number = float | Free
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A physical number's unit and the closed range in which it makes sense."""
+
+    unit: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    hint: str = ""
+
+    def objection(self, value: float) -> str | None:
+        """Why the value is refused, if it is."""
+        if math.isfinite(value) and self.low <= value <= self.high:
+            return None
+        allowed = f"{self.low:g} to {self.high:g} {self.unit}".strip()
+        return f"{value:g} is outside the allowed range, {allowed}" + (f"; {self.hint}" if self.hint else "")
+
+    def check(self, name: str, value: Number) -> None:
+        if not isinstance(value, Free) and (objection := self.objection(value)):
+            raise ModelError(f"{name}: {objection}")
+
+
+TEMPERATURE = Quantity("K", 1, 1e5)
+PRESSURE = Quantity("bar", 1e-15, 3000, "pressures are in bar, so divide by 1e5 if this is in Pa")
+MIXING_RATIO = Quantity("", 0, 1, "give the volume mixing ratio itself, not its logarithm or ppm")
+ANGLE = Quantity("deg", -360, 360)
+
+
+@compiled
+def _fill(constants: np.ndarray, places: np.ndarray, limits: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, int]:
+    values = constants.copy()
+    for entry in range(len(places)):
+        value = x[places[entry, 1]]
+        if not limits[entry, 0] <= value <= limits[entry, 1]:
+            return values, entry
+        values[places[entry, 0]] = value
+    return values, -1
+
+
+class Layout:
+    """Gives each part of a model a slice of one array, so that a parameter vector is applied in a single step."""
+
+    def __init__(self) -> None:
+        self._constants = np.empty(0)
+        self._places = np.empty((0, 2), np.intp)
+        self._limits = np.empty((0, 2))
+        self._names: list[str] = []
+        self.size = 0  # of the shortest parameter vector that will do
+
+    def add(self, numbers: Iterable[tuple[str, Number, Quantity]]) -> slice:
+        start = len(self._constants)
+        for name, value, quantity in numbers:
+            if isinstance(value, Free):
+                self._places = np.vstack([self._places, [len(self._constants), value.index]])
+                self._limits = np.vstack([self._limits, [quantity.low, quantity.high]])
+                self._names.append(name)
+                self.size = max(self.size, value.index + 1)
+            self._constants = np.append(self._constants, np.nan if isinstance(value, Free) else value)
+        return slice(start, len(self._constants))
+
+    def is_fixed(self, part: slice) -> bool:
+        return not np.isnan(self._constants[part]).any()
+
+    def fixed(self, part: slice) -> np.ndarray:
+        """The part's values, with NaN for those that are free."""
+        return self._constants[part]
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        if len(x) < self.size:
+            raise ModelError(f"the model has {self.size} free parameters, but was given {len(x)} values")
+        values, refused = _fill(self._constants, self._places, self._limits, x)
+        if refused >= 0:
+            if np.isnan(x).any():
+                raise FloatingPointError("a parameter is NaN")
+            raise Unphysical(f"{self._names[refused]} outside its allowed range")
+        return values

@@ -1,0 +1,38 @@
+"""Names and masses of gases."""
+
+import re
+
+import periodictable
+
+ELECTRON = "e-"
+_ELECTRON_MASS = 5.48579909e-4
+_ATOMIC_MASSES = {element.symbol: element.mass for element in periodictable.elements if 0 < element.number <= 92}
+_FORMULA = re.compile(r"(?:[A-Z][a-z]?(?:[1-9]\d?)?)+\+?")
+
+# Lower-case file names are ambiguous ("co"); these are the readings that an atmosphere calls for.
+COMMON = "H2O CO CO2 CH4 NH3 HCN C2H2 C2H4 H2S SO2 PH3 OH N2 O2 O3 Na K TiO VO FeH SiO AlO CrH Fe H".split()  # fmt: skip
+
+
+def molecular_mass(gas: str) -> float | None:
+    """In atomic mass units, or None if this is no chemical formula."""
+    if gas == ELECTRON:
+        return _ELECTRON_MASS
+    atoms = re.findall(r"([A-Z][a-z]?)(\d*)", gas)
+    if not _FORMULA.fullmatch(gas) or any(symbol not in _ATOMIC_MASSES for symbol, _ in atoms):
+        return None
+    return sum(_ATOMIC_MASSES[symbol] * int(count or 1) for symbol, count in atoms)
+
+
+def gas_in_label(label: str) -> str | None:
+    """The gas that a file name or label speaks of: H2O for "1H2-16O__POKAZATEL", "opacH2O" or "h2o_R1000"."""
+    words = re.split(r"[_.\s]+", re.sub(r"^opac", "", label.strip()))
+    common = {gas.lower(): gas for gas in COMMON}
+    for position, word in enumerate(words):
+        if re.fullmatch(r"\d+[A-Z][a-z]?\d*(-\d+[A-Z][a-z]?\d*)*", word):  # ExoMol's isotopologues
+            word = re.sub(r"(^|-)\d+", "", word)
+        word = word.split("-")[0]
+        if word.lower() in common and (word.islower() or not molecular_mass(word)):
+            return common[word.lower()]
+        if word in COMMON or (position == 0 and molecular_mass(word)):
+            return word
+    return None

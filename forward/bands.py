@@ -101,7 +101,9 @@ class Grid:
     def matching(self, wavelength: np.ndarray) -> np.ndarray:
         """The index of the cell that is centred on each wavelength, or -1."""
         nearest = self.nearest(wavelength)
-        return np.where(np.abs(self.wavelength[nearest] / wavelength - 1) < _SAME_WAVELENGTH, nearest, -1)
+        # On a fine grid every wavelength is near some cell's centre, so the tolerance shrinks with the cell.
+        tolerance = np.minimum(_SAME_WAVELENGTH * wavelength, 0.01 * (self.upper - self.lower)[nearest])
+        return np.where(np.abs(self.wavelength[nearest] - wavelength) < tolerance, nearest, -1)
 
     def band(self, index: int) -> Band:
         return self.filters.get(index) or Band.top_hat(self.lower[index], self.upper[index])
@@ -136,12 +138,18 @@ class Window:
         return slice(self.start, self.start + len(self.weights))
 
 
-def windows_of(bands: Sequence[Band], grid: Grid) -> list[Window]:
+class OutsideTables(ModelError):
+    def __init__(self, message: str, band: int = 0) -> None:
+        super().__init__(message)
+        self.band = band
+
+
+def windows_of(bands: Sequence[Band], grid: Grid, label: str = "the data") -> list[Window]:
     """Each band's share of photons in each cell. Warns once for each kind of approximation."""
     cuts = np.union1d(grid.lower, grid.upper)
     by_filter = {band.name: index for index, band in grid.filters.items()}
     windows, too_fine, clipped, replaced = [], 0, 0, set()
-    for band in bands:
+    for number, band in enumerate(bands):
         if band.name in by_filter:
             windows.append(Window(by_filter[band.name], np.ones(1)))
             continue
@@ -157,10 +165,11 @@ def windows_of(bands: Sequence[Band], grid: Grid) -> list[Window]:
             windows.append(Window(main, np.ones(1)))
             continue
         if shares.sum() < 1 - _MOST_UNCOVERED:
-            raise ModelError(
+            raise OutsideTables(
                 f"the band {band.wavelength[0]:.4g}-{band.wavelength[-1]:.4g} µm lies outside the opacity tables, which "
                 f"cover {grid.describe()}; the data span {min(b.wavelength[0] for b in bands):.4g}-"
-                f"{max(b.wavelength[-1] for b in bands):.4g} µm. Mask those wavelengths, check their unit, or use wider tables"
+                f"{max(b.wavelength[-1] for b in bands):.4g} µm. Mask those wavelengths, check their unit, or use wider tables",
+                number,
             )
         clipped += shares.sum() < 1 - 1e-4
         too_fine += relative_width < 0.98
@@ -169,11 +178,15 @@ def windows_of(bands: Sequence[Band], grid: Grid) -> list[Window]:
         windows.append(Window(int(cell[0] + used[0]), shares / shares.sum()))
     if too_fine:
         warn(
-            f"{too_fine} of {len(bands)} bins are finer than the opacity tables; they are modelled by their overlap with "
+            f"{label}: {too_fine} of {len(bands)} bins are finer than the opacity tables; they are modelled by their overlap with "
             "the tables' channels, so the model has no structure on the data's scale"
         )
     if clipped:
-        warn(f"{clipped} bands have up to {_MOST_UNCOVERED:.0%} of their response outside the tables, which is left out")
+        warn(
+            f"{label}: {clipped} bands have up to {_MOST_UNCOVERED:.0%} of their response outside the tables, which is left out"
+        )
     if replaced:
-        warn(f"bins that nearly match the tables' {', '.join(sorted(replaced))} channels take those channels' response")
+        warn(
+            f"{label}: bins that nearly match the tables' {', '.join(sorted(replaced))} channels take those channels' response"
+        )
     return windows

@@ -68,7 +68,7 @@ class Chemistry:
         if key in FILLERS:
             return f"{key} fills what the other gases leave; set their ratio with atmosphere.He_H2"
         if key == "H-":
-            return "H- follows from atomic hydrogen and electrons: give H and \"e-\", and set atmosphere.H_minus = true"
+            return 'H- follows from atomic hydrogen and electrons: give H and "e-", and set atmosphere.H_minus = true'
         if key in _EQUILIBRIUM:
             return f"'{key}' needs model = \"equilibrium\""
         if f"_{suffix}" in _PROFILE_SUFFIXES and molecular_mass(gas):

@@ -20,6 +20,11 @@ CITATIONS = (
 QUENCHED = ("H2O", "CO", "CO2", "CH4", "NH3", "HCN", "N2", "C2H2", "C2H4")
 
 
+def species() -> tuple[str, ...]:
+    with h5py.File(DATA / "equilibrium.h5") as file:
+        return tuple(file.attrs["species"])
+
+
 @dataclass(frozen=True)
 class EquilibriumTable:
     species: tuple[str, ...]
@@ -33,8 +38,8 @@ class EquilibriumTable:
         with h5py.File(DATA / "equilibrium.h5") as file:
             steps = file["differences"][()].cumsum(axis=-1, dtype=np.int16).cumsum(axis=-2, dtype=np.int16)
             axes = np.log(file["metallicity"]), file["C_O"][()], np.log(file["pressure"]), -1 / file["temperature"][()]
-            species, step = tuple(file.attrs["species"]), file.attrs["step"] * math.log(10)
-        return cls(species, axes, np.ascontiguousarray(np.moveaxis(steps, 0, -1)), step, np.isin(species, QUENCHED))
+            names, step = species(), file.attrs["step"] * math.log(10)
+        return cls(names, axes, np.ascontiguousarray(np.moveaxis(steps, 0, -1)), step, np.isin(names, QUENCHED))
 
     @property
     def temperature_range(self) -> tuple[float, float]:

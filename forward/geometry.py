@@ -75,5 +75,10 @@ def region_map(longitude: float, inclination: float, geometry: np.ndarray, pixel
         return towards_us * np.cos(centre - longitude) + x * np.sin(centre - longitude)
 
     height = cosine_from(offset)
-    inside = [z == 0, cosine_from(spot_longitude) > np.cos(spot_radius), height > np.sin(theta_k), height < -np.sin(theta_k)]
+    inside = [
+        z == 0,
+        cosine_from(spot_longitude) > np.cos(spot_radius),
+        height > np.sin(theta_k),
+        height < -np.sin(theta_k),
+    ]
     return np.select(inside, [-1, 3, 0, 2], 1)

@@ -1,13 +1,13 @@
 """The 1.5D model: a planet's description, with its opacities loaded."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import builtin, equilibrium
-from .bands import Band, Grid, Window, windows_of
+from .bands import Grid, Window
 from .column import BOTTOM_RADIUS, TEMPERATURE, TOP_RADIUS
 from .constants import JUPITER_RADIUS
 from .errors import ModelError, warn
@@ -42,14 +42,14 @@ class Model:
         planet: Planet,
         regions: Mapping[str, Region],
         opacity: Opacity,
-        atmosphere: Atmosphere = Atmosphere(),  # noqa: B008, RUF100 (frozen)
+        atmosphere: Atmosphere = Atmosphere(),  # noqa: B008
         geometry: Geometry = Geometry(),  # noqa: B008
         orbit: Orbit = Orbit(),  # noqa: B008
         threads: int = 1,
-        _bands: Callable[[Grid], Sequence[Band]] | None = None,
+        _observe: Callable[[Grid], list[Window]] | None = None,
         _allocate: Allocator = allocate_privately,
     ) -> None:
-        """`_bands` says what will be observed on the tables' grid; then only those wavelengths are loaded."""
+        """`_observe` says what will be observed on the tables' grid; then only those wavelengths are loaded."""
         self.star, self.planet, self.orbit, self.geometry, self.atmosphere = star, planet, orbit, geometry, atmosphere
         self.regions, self.pressure = dict(regions), atmosphere.pressure
         self._check_parts()
@@ -61,15 +61,19 @@ class Model:
         table = equilibrium.EquilibriumTable.load() if any(c.model == "equilibrium" for c in chemistries) else None
         self.species = list_species(distinct, table)
 
-        gas_tables, self.grid = open_gas_tables(opacity, chemistries, table.species if table else (), atmosphere.H_minus)
-        self.windows = self._keep_observed(windows_of(_bands(self.grid), self.grid)) if _bands else []
+        gas_tables, self.grid = open_gas_tables(opacity, chemistries, atmosphere.H_minus)
+        self.windows = self._keep_observed(_observe(self.grid)) if _observe else []
         self.wavelength = self.grid.wavelength
         self._absorbers, self.files = gather_absorbers(opacity, gas_tables, self.grid, self.species, atmosphere)
         self.temperature_limits = {absorber.name: absorber.valid_temperatures for absorber in self._absorbers}
         if table:
             self.temperature_limits["equilibrium"] = table.temperature_range
             if self.pressure[0] < table.pressure_range[0] or self.pressure[-1] > table.pressure_range[1]:
-                warn("the layers leave the equilibrium table's {:g}-{:g} bar; its edge is used".format(*table.pressure_range))
+                warn(
+                    "the layers leave the equilibrium table's {:g}-{:g} bar; its edge is used".format(
+                        *table.pressure_range
+                    )
+                )
         self.fast = FastTransfer(self._absorbers, self.species, self.grid, self.pressure, _allocate, threads)
         temperature = star.temperature if not isinstance(star.temperature, Free) else None
         self.star_spectrum = stellar_intensity(star.spectrum, self.grid, temperature) if star.spectrum else None
@@ -138,8 +142,14 @@ class Model:
         found = {}
         for name, state in self.named_states().items():
             altitude = np.full(len(self.pressure), np.nan)
-            altitude[: state.column.shape[1]] = (state.column[[TOP_RADIUS, BOTTOM_RADIUS]].mean(axis=0) - 1) * kilometres
-            found[name] = {"temperature": state.temperature, "altitude": altitude, **dict(zip(self.species, state.ratios.T))}
+            altitude[: state.column.shape[1]] = (
+                state.column[[TOP_RADIUS, BOTTOM_RADIUS]].mean(axis=0) - 1
+            ) * kilometres
+            found[name] = {
+                "temperature": state.temperature,
+                "altitude": altitude,
+                **dict(zip(self.species, state.ratios.T)),
+            }
         return found
 
     def citations(self) -> list[str]:

@@ -82,7 +82,12 @@ class RegionBuilder:
         if self._table:
             background = self._table.mixing_ratios(self._log_pressure, temperature, *values[self._equilibrium])
         ratios = mix(
-            self._log_pressure, self._gases, values[self._gas_values], values.item(self._he_h2), background, len(self._masses)
+            self._log_pressure,
+            self._gases,
+            values[self._gas_values],
+            values.item(self._he_h2),
+            background,
+            len(self._masses),
         )
         if not len(ratios):
             raise Unphysical("mixing ratios above 1")

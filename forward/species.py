@@ -13,14 +13,20 @@ _FORMULA = re.compile(r"(?:[A-Z][a-z]?(?:[1-9]\d?)?)+\+?")
 COMMON = "H2O CO CO2 CH4 NH3 HCN C2H2 C2H4 H2S SO2 PH3 OH N2 O2 O3 Na K TiO VO FeH SiO AlO CrH Fe H".split()  # fmt: skip
 
 
+def atoms_of(gas: str) -> dict[str, int]:
+    counts: dict[str, int] = {}
+    for symbol, count in re.findall(r"([A-Z][a-z]?)(\d*)", gas):
+        counts[symbol] = counts.get(symbol, 0) + int(count or 1)
+    return counts
+
+
 def molecular_mass(gas: str) -> float | None:
     """In atomic mass units, or None if this is no chemical formula."""
     if gas == ELECTRON:
         return _ELECTRON_MASS
-    atoms = re.findall(r"([A-Z][a-z]?)(\d*)", gas)
-    if not _FORMULA.fullmatch(gas) or any(symbol not in _ATOMIC_MASSES for symbol, _ in atoms):
+    if not (_FORMULA.fullmatch(gas) and atoms_of(gas).keys() <= _ATOMIC_MASSES.keys()):
         return None
-    return sum(_ATOMIC_MASSES[symbol] * int(count or 1) for symbol, count in atoms)
+    return sum(_ATOMIC_MASSES[symbol] * count for symbol, count in atoms_of(gas).items())
 
 
 def gas_in_label(label: str) -> str | None:

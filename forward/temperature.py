@@ -86,7 +86,9 @@ def _madhusudhan(log_pressure: np.ndarray, values: np.ndarray, top: float, botto
     t_2 = t_top + ((x_1 - x_0) / alpha_1) ** 2 - ((x_1 - x_2) / alpha_2) ** 2
     temperature = np.empty(len(log_pressure))
     for layer, x in enumerate(log_pressure):
-        temperature[layer] = t_top + ((x - x_0) / alpha_1) ** 2 if x < x_1 else t_2 + ((min(x, x_3) - x_2) / alpha_2) ** 2
+        temperature[layer] = (
+            t_top + ((x - x_0) / alpha_1) ** 2 if x < x_1 else t_2 + ((min(x, x_3) - x_2) / alpha_2) ** 2
+        )
     return temperature
 
 
@@ -97,7 +99,9 @@ _GUILLOT = {
     "gamma": Quantity("", 1e-5, 1e5),
 }
 _ALPHA = Quantity("K^-1/2", 1e-3, 100)
-_MADHUSUDHAN = {"T_top": TEMPERATURE, "alpha_1": _ALPHA, "alpha_2": _ALPHA} | dict.fromkeys(["P_1", "P_2", "P_3"], PRESSURE)
+_MADHUSUDHAN = {"T_top": TEMPERATURE, "alpha_1": _ALPHA, "alpha_2": _ALPHA} | dict.fromkeys(
+    ["P_1", "P_2", "P_3"], PRESSURE
+)
 
 PROFILES = {
     "isothermal": Profile(_isothermal, lambda _: {"T": TEMPERATURE}),

@@ -20,7 +20,9 @@ class FastTransfer:
         threads: int,
     ) -> None:  # fmt: skip
         linear = pack_linear([a for a in absorbers if a.g_weights is None], species, len(grid), pressure, allocate)
-        ktables = pack_ktables([a for a in absorbers if a.g_weights is not None], species, len(grid), pressure, allocate)
+        ktables = pack_ktables(
+            [a for a in absorbers if a.g_weights is not None], species, len(grid), pressure, allocate
+        )
         log_wavelength = in_tiles(np.log2(grid.wavelength / HAZE_WAVELENGTH)).astype(np.float32)
         self._tables = (linear, ktables, pack_planck(grid), log_wavelength)
         self.table_bytes = linear.rows.nbytes + ktables.log_k.nbytes

@@ -29,7 +29,9 @@ TEMPERATURE = np.geomspace(300, 5000, 64)
 PRESSURE = np.geomspace(1e-8, 1e3, 23)
 METALLICITY = np.geomspace(0.1, 1000, 9)
 # Water and the hydrocarbons change places within a per cent of C/O = 1.
-C_O = np.array([0.1, 0.16, 0.25, 0.4, 0.55, 0.7, 0.8, 0.88, 0.93, 0.96, 0.98, 0.99, 1, 1.01, 1.03, 1.07, 1.15, 1.3, 1.6, 2])
+C_O = np.array(
+    [0.1, 0.16, 0.25, 0.4, 0.55, 0.7, 0.8, 0.88, 0.93, 0.96, 0.98, 0.99, 1, 1.01, 1.03, 1.07, 1.15, 1.3, 1.6, 2]
+)
 FLOOR, STEP = -20.0, 0.004  # dex
 
 
@@ -59,7 +61,9 @@ class Solver:
 def build() -> None:
     solve = Solver()
     axes = {"metallicity": METALLICITY, "C_O": C_O, "pressure": PRESSURE, "temperature": TEMPERATURE}
-    ratios = np.array([[[[solve(t, p, z, c) for t in TEMPERATURE] for p in PRESSURE] for c in C_O] for z in METALLICITY])
+    ratios = np.array(
+        [[[[solve(t, p, z, c) for t in TEMPERATURE] for p in PRESSURE] for c in C_O] for z in METALLICITY]
+    )
     steps = np.rint((np.log10(np.maximum(ratios, 10**FLOOR)) - FLOOR) / STEP).astype(np.int16)
     # Differences along pressure and temperature are small numbers, which compress severalfold better.
     differences = np.diff(np.diff(np.moveaxis(steps, -1, 0), axis=-1, prepend=0), axis=-2, prepend=0)
@@ -67,7 +71,9 @@ def build() -> None:
         file.attrs.update(species=KEPT, floor=FLOOR, step=STEP, cantera=cantera.__version__)
         file.update(axes)
         chunks = (1, *differences.shape[1:])
-        file.create_dataset("differences", data=differences.astype(np.int16), chunks=chunks, shuffle=True, compression=9)
+        file.create_dataset(
+            "differences", data=differences.astype(np.int16), chunks=chunks, shuffle=True, compression=9
+        )
 
 
 def measure(draws: int = 4000) -> None:

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..column import AMOUNT, DENSITY, TEMPERATURE
 from .elementary import exp2
-from .jit import compiled
+from .jit import compiled, inlined
 from .rays import OPAQUE
-from .simd import LANES, all_above, at_least, at_most, load, prefetch, store, zeros
+from .simd import all_above, at_least, at_most, load, prefetch, store, zeros
 from .tables import TILE, LinearTables, locate
 
 # Smaller coefficients add no depth that matters, and their products could be denormal, which is slow.
@@ -65,12 +65,22 @@ def list_new_rows(counts: np.ndarray, offsets: np.ndarray, rows: int) -> tuple[n
     return new, ends
 
 
+@inlined
+def fetch_ahead(rows: np.ndarray, tile: int, offsets: np.ndarray, first: int, count: int, lane: int) -> None:
+    """Ask for one cache line of some of the next tile's rows.
+
+    The rows in use are scattered over a table far larger than any cache, where the processor cannot guess them.
+    But the next tile uses the same ones, so they can be on their way while this tile's arithmetic is done.
+    """
+    for row in range(first, min(first + count, len(offsets))):
+        prefetch(rows, (tile + 1) * rows.shape[1] * TILE + offsets[row] + lane)
+
+
 @compiled
 def layer_depths(
     rows: np.ndarray,
     tile: int,
     terms: tuple[np.ndarray, ...],
-    new_rows: tuple[np.ndarray, np.ndarray],
     haze: np.ndarray,
     haze_slope: float,
     log_wavelength: np.ndarray,
@@ -78,19 +88,10 @@ def layer_depths(
 ) -> int:
     """Fill depths (layer, TILE) from the top down, until the tile is opaque. Returns how many layers that took."""
     counts, offsets, coefficients = terms
-    new, ends = new_rows
-    tile_size = rows.shape[1] * TILE
-    start = tile * tile_size
+    start = tile * rows.shape[1] * TILE
     haze_shape = exp2(at_most(at_least(haze_slope * load(log_wavelength, tile * TILE, TILE), -60.0), 60.0))
     total = zeros(TILE)
-    fetched = 0
     for layer in range(len(counts)):
-        # The rows in use are scattered over a table far larger than any cache, where the processor cannot guess
-        # them. The next tile will use the same ones, so ask for them now, a few in each layer.
-        while fetched < ends[layer]:
-            for line in range(0, TILE, LANES):
-                prefetch(rows, start + tile_size + new[fetched] + line)
-            fetched += 1
         depth = haze[layer] * haze_shape
         for term in range(counts[layer]):
             depth += coefficients[layer, term] * load(rows, start + offsets[layer, term], TILE)

@@ -8,6 +8,7 @@ Layers are isothermal, so with a_l the absorptance from space to the bottom of l
 import numpy as np
 
 from ..column import BOTTOM_TEMPERATURE, TEMPERATURE
+from .depth import fetch_ahead
 from .elementary import decay
 from .jit import compiled, inlined
 from .rays import ALL_RAYS, RAYS, climb, first_rung, in_series
@@ -53,20 +54,25 @@ def emit(
     rungs: np.ndarray,
     sources: np.ndarray,
     gases: tuple[np.ndarray, int, int, int],
+    rows: np.ndarray,
+    upcoming: np.ndarray,
     intensities: np.ndarray,
 ) -> None:
     """Fill the tile's first `width` wavelengths of intensities (ray, wavelength).
 
     `gases` is what `gas_ray_absorptances` made, the length of its rows, the lanes between gases, and their number.
+    `rows` and the offsets `upcoming` are only for `fetch_ahead`.
     """
     gas_absorptances, row, stride, count = gases
+    per_layer = len(upcoming) // layers + 1
     for lane in range(0, width, LANES):
         above, intensity = zeros(ALL_RAYS), zeros(ALL_RAYS)
         for layer in range(layers):
+            fetch_ahead(rows, tile, upcoming, layer * per_layer, per_layer, lane)
             below = climb(load(rungs, layer * TILE + lane, LANES))
             for gas in range(count):
                 at = layer * RAYS * row + gas * stride + lane
-                below = in_series(below, load_rows(gas_absorptances, at, row, RAYS))
+                below = in_series(below, load_rows(gas_absorptances, at, row, ALL_RAYS))
             intensity += load(sources, layer * TILE + lane, LANES) * (below - above)
             above = below
         intensity += load(sources, layers * TILE + lane, LANES) * (1.0 - above)

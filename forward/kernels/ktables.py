@@ -11,7 +11,7 @@ from ..column import AMOUNT, TEMPERATURE
 from .elementary import exp2
 from .jit import compiled
 from .rays import ALL_RAYS, RAYS, absorptance, climb, first_rung
-from .simd import LANES, fold, load, store, store_rows, zeros
+from .simd import LANES, add_groups, load, store, store_rows, zeros
 from .tables import K_UNIT, TILE, KTables, locate
 from .transit import slant_depths
 
@@ -19,33 +19,47 @@ G_GROUP = TILE // LANES  # g-points are taken this many at a time, and padded to
 
 
 @compiled
-def gas_depths(
-    tables: KTables, tile: int, vector: int, column: np.ndarray, ratios: np.ndarray, layers: int, depths: np.ndarray
-) -> None:
-    """Fill depths (layer, g, LANES) with the optical depth of each layer, for one vector of lanes."""
-    log_k, membership, species = tables.log_k, tables.membership, tables.species
-    _, vectors, temperatures, pressures, points, _ = log_k.shape
-    node = points * LANES
+def list_cells(tables: KTables, column: np.ndarray, ratios: np.ndarray) -> tuple[np.ndarray, ...]:
+    """For each layer: the offsets and weights of the four nodes around it, and each gas's amount in 1 / K_UNIT."""
+    _, _, temperatures, pressures, points, _ = tables.log_k.shape
+    layers, gases = column.shape[1], len(tables.species)
+    offsets, blends = np.empty((layers, 4), np.intp), np.empty((layers, 4), np.float32)
+    amounts = np.empty((layers, gases), np.float32)
     t = 0
     for layer in range(layers):
-        amount = zeros(LANES)
-        for gas in range(len(species)):
-            molecules = column[AMOUNT, layer] * ratios[layer, species[gas]] * K_UNIT
-            amount += molecules * load(membership, (gas * vectors + vector) * LANES, LANES)
         t, warmer = locate(tables.temperature, temperatures, column[TEMPERATURE, layer], t)
         p = int(tables.pressure_place[layer])
         deeper = tables.pressure_place[layer] - p
-        cool = (((tile * vectors + vector) * temperatures + t) * pressures + p) * node
-        warm = cool + (pressures * node if warmer > 0 else 0)
-        down = node if deeper > 0 else 0
-        for at in range(0, node, TILE):
-            exponent = (
-                (1 - warmer) * (1 - deeper) * load(log_k, cool + at, TILE)
-                + (1 - warmer) * deeper * load(log_k, cool + down + at, TILE)
-                + warmer * (1 - deeper) * load(log_k, warm + at, TILE)
-                + warmer * deeper * load(log_k, warm + down + at, TILE)
-            )
-            store(depths, layer * node + at, amount * exp2(exponent))
+        for corner in range(4):
+            step_t, step_p = corner // 2, corner % 2
+            node = min(t + step_t, temperatures - 1) * pressures + min(p + step_p, pressures - 1)
+            offsets[layer, corner] = node * points * LANES
+            blends[layer, corner] = (warmer if step_t else 1 - warmer) * (deeper if step_p else 1 - deeper)
+        for gas in range(gases):
+            amounts[layer, gas] = column[AMOUNT, layer] * ratios[layer, tables.species[gas]] * K_UNIT
+    return offsets, blends, amounts
+
+
+@compiled
+def gas_depths(
+    tables: KTables, tile: int, vector: int, cells: tuple[np.ndarray, ...], layers: int, depths: np.ndarray
+) -> None:
+    """Fill depths (layer, g, LANES) with the optical depth of each layer, for one vector of lanes."""
+    log_k, membership = tables.log_k, tables.membership
+    offsets, blends, amounts = cells
+    _, vectors, temperatures, pressures, points, _ = log_k.shape
+    node = points * LANES
+    start = (tile * vectors + vector) * temperatures * pressures * node
+    for layer in range(layers):
+        amount = zeros(LANES)
+        for gas in range(len(membership)):
+            amount += amounts[layer, gas] * load(membership, (gas * vectors + vector) * LANES, LANES)
+        a, b, c, d = offsets[layer, 0], offsets[layer, 1], offsets[layer, 2], offsets[layer, 3]
+        of_a, of_b, of_c, of_d = blends[layer, 0], blends[layer, 1], blends[layer, 2], blends[layer, 3]
+        for at in range(start, start + node, TILE):
+            exponent = of_a * load(log_k, at + a, TILE) + of_b * load(log_k, at + b, TILE)
+            exponent = exponent + of_c * load(log_k, at + c, TILE) + of_d * load(log_k, at + d, TILE)
+            store(depths, layer * node + at - start, amount * exp2(exponent))
 
 
 @compiled
@@ -65,8 +79,9 @@ def gas_ray_absorptances(
             store(depths, layer * node + at, first_rung(total))
     for layer in range(layers):
         mean = zeros(ALL_RAYS)
-        for at in range(0, node, LANES):
-            mean += load(weights, vector * node + at, LANES) * climb(load(depths, layer * node + at, LANES))
+        for at in range(0, node, TILE):
+            rays = climb(load(depths, layer * node + at, TILE))
+            mean = add_groups(mean, load(weights, vector * node + at, TILE) * rays)
         store_rows(out, layer * RAYS * row + vector * LANES, row, mean)
 
 
@@ -77,11 +92,11 @@ def gas_chord_absorptances(
     """Fill this vector's lanes of out (chord, row) with the absorptance along each chord of the transit."""
     node = weights.shape[1] * LANES
     for chord in range(0, layers, 2):
-        upper_mean, lower_mean = zeros(TILE), zeros(TILE)
+        upper_mean, lower_mean = zeros(LANES), zeros(LANES)
         for at in range(0, node, TILE):
             upper, lower = slant_depths(paths, chord, layers, depths, at, node)
             weight = load(weights, vector * node + at, TILE)
-            upper_mean += weight * absorptance(upper)
-            lower_mean += weight * absorptance(lower)
-        store(out, chord * row + vector * LANES, fold(upper_mean, LANES))
-        store(out, (chord + 1) * row + vector * LANES, fold(lower_mean, LANES))
+            upper_mean = add_groups(upper_mean, weight * absorptance(upper))
+            lower_mean = add_groups(lower_mean, weight * absorptance(lower))
+        store(out, chord * row + vector * LANES, upper_mean)
+        store(out, (chord + 1) * row + vector * LANES, lower_mean)

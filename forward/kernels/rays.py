@@ -1,4 +1,4 @@
-"""A dozen rays from one exponential, and the rule that gives any other ray from them.
+"""Eleven rays from one exponential, and the rule that gives any other ray from them.
 
 A ray at angle arccos(mu) from the vertical has the secant s = 1 / mu, and is absorbed by a_s = 1 - exp(-s tau).
 Two paths in a row absorb a_r + a_s (1 - a_r), so from the single exponential a_(1/4) a ladder of products reaches
@@ -18,7 +18,7 @@ from .jit import inlined
 from .simd import LANES, Vector, join
 
 # Close secants near 1 resolve deep, hot layers; the large ones resolve the bright limb of a thin inversion.
-SECANTS = (1, 1.25, 1.5, 2, 3, 6, 12, 24, 48, 96, 192, 384)
+SECANTS = (1, 1.25, 1.5, 2, 3, 6, 12, 24, 48, 96, 192)
 RAYS = len(SECANTS)
 ALL_RAYS = RAYS * LANES  # the width of a vector that holds every ray
 
@@ -63,17 +63,17 @@ def climb(quarter: Vector) -> Vector:
     a24 = _twice(a12)
     a48 = _twice(a24)
     a96 = _twice(a48)
-    a192 = _twice(a96)
-    return join((a1, in_series(a1, quarter), a3_2, _twice(a1), a3, a6, a12, a24, a48, a96, a192, _twice(a192)))
+    return join((a1, in_series(a1, quarter), a3_2, _twice(a1), a3, a6, a12, a24, a48, a96, _twice(a96)))
 
 
 def ray_coefficients(mu: np.ndarray) -> np.ndarray:
     """c_k(mu), shape (len(mu), RAYS), by least squares over optical depth. Each row sums to 1."""
     depth = np.geomspace(1e-5, 25, 300)[:, None]
     vertical = np.exp(-depth)
-    # Errors count relative to the light at stake: what a thin layer emits, or, less strongly, a thick one passes.
+    # Errors count relative to the light at stake: what a thin layer emits, or what a thick one passes.
+    # The powers are those that gave the smallest errors over draws from wide priors.
     passed = vertical / (1 + depth)
-    weight = 1 / ((1 - passed) * passed**0.4)
+    weight = 1 / ((1 - passed) ** 0.7 * passed**0.25)
     basis = np.exp(-depth * np.array(SECANTS[1:])) - vertical
     wanted = np.exp(-depth / np.maximum(mu, 1e-12)) - vertical
     others = (np.linalg.pinv(basis * weight) @ (wanted * weight)).T

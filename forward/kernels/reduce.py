@@ -26,7 +26,9 @@ def bin_spectra(spectra: np.ndarray, windows: np.ndarray, weights: np.ndarray, b
         if len(spectra) == RAYS:
             totals = zeros(ALL_RAYS)
             for at in range(0, length, LANES):
-                totals += load(weights, first_weight + at, LANES) * load_rows(spectra, first + at, spectra.shape[1], RAYS)
+                totals += load(weights, first_weight + at, LANES) * load_rows(
+                    spectra, first + at, spectra.shape[1], ALL_RAYS
+                )
             store_rows(sums, 0, LANES, totals)
         else:
             total = zeros(LANES)

@@ -1,15 +1,16 @@
 """A vector of float32 for numba, with `+ - * /`.
 
 Left to itself the compiler vectorises one simple loop at a time, through memory. With this type a kernel says
-what is a vector, and its state stays in registers. It maps to LLVM's generic `<N x float>`, which LLVM cuts into
-whatever the processor has: sixteen lanes are one AVX-512 register, two of AVX2 or four of NEON.
+what is a vector, and its state stays in registers. A vector is one or more parts of LANES numbers, each LLVM's
+generic `<16 x float>`, which LLVM fits to the processor: one register of AVX-512, two of AVX2 or four of NEON.
 
 In arithmetic a scalar is spread over all lanes, and a narrower vector is repeated to match a wider one.
 Loads and stores index the flattened, C-contiguous array and check no bounds: callers pad their arrays.
 """
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -25,45 +26,36 @@ LANES = 16
 Vector = Any  # the annotation for values of VectorType, which exist only inside compiled code
 
 _FLOAT, _INT = ir.FloatType(), ir.IntType(32)
+_PART, _INTEGER_PART = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
 
 
 class VectorType(types.Type):
-    def __init__(self, width: int) -> None:
-        self.width = width
-        super().__init__(name=f"float32x{width}")
+    def __init__(self, parts: int) -> None:
+        self.parts = parts
+        super().__init__(name=f"float32x{parts * LANES}")
 
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: VectorType) -> None:
-        super().__init__(manager, vector, ir.VectorType(_FLOAT, vector.width))
+        super().__init__(manager, vector, ir.ArrayType(_PART, vector.parts))
 
 
-def _shuffle(builder: Any, first: Any, lanes: Iterable[int], second: Any = None) -> Any:
-    mask = list(lanes)
-    return builder.shuffle_vector(first, second or first, ir.Constant(ir.VectorType(_INT, len(mask)), mask))
-
-
-def _widen(context: Any, builder: Any, value: Any, kind: Any, width: int) -> Any:
+def _parts(context: Any, builder: Any, value: Any, kind: Any, count: int) -> list[Any]:
+    """A vector or a scalar, as `count` parts."""
     if isinstance(kind, VectorType):
-        return _shuffle(builder, value, (lane % kind.width for lane in range(width)))
+        return [builder.extract_value(value, part % kind.parts) for part in range(count)]
     scalar = context.cast(builder, value, kind, types.float32)
-    single = builder.insert_element(ir.Constant(ir.VectorType(_FLOAT, 1), ir.Undefined), scalar, _INT(0))
-    return _shuffle(builder, single, [0] * width)
+    first = builder.insert_element(ir.Constant(_PART, ir.Undefined), scalar, _INT(0))
+    return [builder.shuffle_vector(first, first, ir.Constant(_INTEGER_PART, None))] * count
 
 
-def _concatenate(builder: Any, parts: list[Any]) -> Any:
-    whole = parts[0]
-    for part in parts[1:]:
-        have, more = whole.type.count, part.type.count
-        padded = _shuffle(builder, part, (lane % more for lane in range(have)))
-        whole = _shuffle(builder, whole, range(have + more), padded)
-    return whole
-
-
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, pointee: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), pointee.as_pointer())
+def _addresses(context: Any, builder: Any, array: Any, values: Any, stride: Any, count: int) -> list[Any]:
+    """Pointers to `count` parts of the array values[0], from the index values[1] on."""
+    data = context.make_array(array)(context, builder, values[0]).data
+    pointer = ir.VectorType(context.get_value_type(array.dtype), LANES).as_pointer()
+    starts = (builder.add(values[1], builder.mul(stride, stride.type(part))) for part in range(count))
+    return [builder.bitcast(builder.gep(data, [start]), pointer) for start in starts]
 
 
 def _llvm(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
@@ -71,26 +63,28 @@ def _llvm(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
-def _is_float32(array: Any) -> bool:
-    return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
+def _partwise(emit: Callable[..., Any], *kinds: Any) -> Any:
+    """The signature and the code of an operation that `emit` does on one part of each argument."""
+    count = max(getattr(kind, "parts", 1) for kind in kinds)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments = (_parts(context, builder, value, kind, count) for value, kind in zip(values, kinds))
+        return cgutils.pack_array(builder, [emit(builder, *parts) for parts in zip(*arguments)])
+
+    return VectorType(count)(*kinds), generate
 
 
-def _lanewise(emit: Callable[[Any, Any, Any], Any]) -> Any:
-    @intrinsic
-    def operation(_: Any, left: Any, right: Any) -> Any:
-        width = max(getattr(left, "width", 1), getattr(right, "width", 1))
+def _unary(emit: Callable[[Any, Any], Any]) -> Any:
+    return intrinsic(lambda _, vector: _partwise(emit, vector))
 
-        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return emit(builder, *(_widen(context, builder, *pair, width) for pair in zip(values, signature.args)))
 
-        return VectorType(width)(left, right), generate
-
-    return operation
+def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
+    return intrinsic(lambda _, left, right: _partwise(emit, left, right))
 
 
 def _define_operator(instruction: str, *symbols: Any) -> None:
     # "contract" lets a product and a sum fuse. Reordering stays forbidden: `elementary` depends on rounding.
-    operation = _lanewise(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
+    operation = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
 
     def choose(left: Any, right: Any) -> Any:
         def apply(left: Any, right: Any) -> Any:
@@ -108,68 +102,68 @@ _define_operator("fmul", operator.mul, operator.imul)
 _define_operator("fdiv", operator.truediv)
 
 # A NaN in the first argument comes through both of these, so that it can be reported.
-at_least = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
-at_most = _lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
+at_least = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
+at_most = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
 # 1 where the first argument is below the second, else 0.
-is_below = _lanewise(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<", a, b), a.type))
+is_below = _binary(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<", a, b), _PART))
+sqrt = _unary(lambda builder, a: _llvm(builder, f"llvm.sqrt.v{LANES}f32", _PART, a))
+# Each lane's bits, shifted left by the width of the mantissa.
+low_bits_to_exponent = _unary(
+    lambda builder, a: builder.bitcast(
+        builder.shl(builder.bitcast(a, _INTEGER_PART), _INTEGER_PART([23] * LANES)), _PART
+    )
+)
 
 
 @intrinsic(prefer_literal=True)
 def zeros(_: Any, width: Any) -> Any:
-    """A vector of `width` zeros. Widths are compile-time constants, here and below."""
-    result = VectorType(width.literal_value)
+    """A vector of `width` zeros. Widths are compile-time multiples of LANES, here and below."""
+    result = VectorType(width.literal_value // LANES)
     return result(width), lambda context, *_: ir.Constant(context.get_value_type(result), None)
 
 
 @intrinsic(prefer_literal=True)
-def load(_: Any, array: Any, index: Any, width: Any) -> Any:
-    """array.flat[index : index + width]."""
-    result = VectorType(width.literal_value)
+def load_rows(_: Any, array: Any, index: Any, stride: Any, width: Any) -> Any:
+    """A vector whose parts lie `stride` apart in a float32 array."""
+    result = VectorType(width.literal_value // LANES)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.load(_address(context, builder, array, *values[:2], context.get_value_type(result)), align=4)
+        addresses = _addresses(context, builder, array, values, values[2], result.parts)
+        return cgutils.pack_array(builder, [builder.load(address, align=4) for address in addresses])
 
-    return (result(array, types.intp, width), generate) if _is_float32(array) else None
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
-    """array.flat[index : index + width] = vector, for an array of float32 or float64."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        stored = ir.VectorType(context.get_value_type(array.dtype), vector.width)
-        value = values[2] if array.dtype == types.float32 else builder.fpext(values[2], stored)
-        builder.store(value, _address(context, builder, array, *values[:2], stored), align=4)
-
-    return types.void(array, types.intp, vector), generate
-
-
-def _row_addresses(context: Any, builder: Any, array: Any, values: Any, rows: int) -> list[Any]:
-    starts = (builder.add(values[1], builder.mul(values[2], values[2].type(row))) for row in range(rows))
-    return [_address(context, builder, array, values[0], start, ir.VectorType(_FLOAT, LANES)) for start in starts]
+    return result(array, types.intp, types.intp, width), generate
 
 
 @intrinsic(prefer_literal=True)
-def load_rows(_: Any, array: Any, index: Any, stride: Any, rows: Any) -> Any:
-    """LANES values from each of `rows` places that are `stride` apart, as one wide vector."""
+def load(_: Any, array: Any, index: Any, width: Any) -> Any:
+    """array.flat[index : index + width], from a float32 array."""
+    result = VectorType(width.literal_value // LANES)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        addresses = _row_addresses(context, builder, array, values, rows.literal_value)
-        return _concatenate(builder, [builder.load(address, align=4) for address in addresses])
+        addresses = _addresses(context, builder, array, values, values[1].type(LANES), result.parts)
+        return cgutils.pack_array(builder, [builder.load(address, align=4) for address in addresses])
 
-    result = VectorType(rows.literal_value * LANES)
-    return (result(array, types.intp, types.intp, rows), generate) if _is_float32(array) else None
+    return result(array, types.intp, width), generate
 
 
 @intrinsic
 def store_rows(_: Any, array: Any, index: Any, stride: Any, vector: Any) -> Any:
-    """The inverse of `load_rows`."""
+    """The inverse of `load_rows`, for an array of float32 or float64."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        for row, address in enumerate(_row_addresses(context, builder, array, values, vector.width // LANES)):
-            builder.store(_shuffle(builder, values[3], range(row * LANES, (row + 1) * LANES)), address, align=4)
+        for index, address in enumerate(_addresses(context, builder, array, values, values[2], vector.parts)):
+            part = builder.extract_value(values[3], index)
+            if array.dtype == types.float64:
+                part = builder.fpext(part, ir.VectorType(ir.DoubleType(), LANES))
+            builder.store(part, address, align=4)
 
-    return (types.void(array, types.intp, types.intp, vector), generate) if _is_float32(array) else None
+    return types.void(array, types.intp, types.intp, vector), generate
+
+
+@inlined
+def store(array: np.ndarray, index: int, vector: Vector) -> None:
+    """array.flat[index : index + width] = vector."""
+    store_rows(array, index, LANES, vector)
 
 
 @intrinsic
@@ -177,40 +171,44 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start moving the cache line of array.flat[index] to the second-level cache. Any index is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, array, *values, ir.IntType(8))
+        address = builder.bitcast(_addresses(context, builder, array, values, values[1], 1)[0], cgutils.voidptr_t)
         _llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(2), _INT(1))
 
     return types.void(array, types.intp), generate
 
 
 @intrinsic
-def join(_: Any, parts: Any) -> Any:
+def join(_: Any, vectors: Any) -> Any:
     """A tuple of equally wide vectors, end to end."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _concatenate(builder, cgutils.unpack_tuple(builder, values[0]))
+        places = [[vector, part] for vector in range(vectors.count) for part in range(vectors.dtype.parts)]
+        return cgutils.pack_array(builder, [builder.extract_value(values[0], place) for place in places])
 
-    return VectorType(parts.count * parts.dtype.width)(parts), generate
+    return VectorType(vectors.count * vectors.dtype.parts)(vectors), generate
 
 
-@intrinsic(prefer_literal=True)
-def fold(_: Any, vector: Any, width: Any) -> Any:
-    """The sum of the vector's consecutive pieces of this width."""
-    size = width.literal_value
+@intrinsic
+def add_groups(_: Any, totals: Any, vector: Any) -> Any:
+    """Cut a vector into as many groups of consecutive parts as `totals` has parts, and add each group to its total."""
+    size = vector.parts // totals.parts
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        total, *pieces = (_shuffle(builder, values[0], range(at, at + size)) for at in range(0, vector.width, size))
-        for piece in pieces:
-            total = builder.fadd(total, piece, flags=("contract",))
-        return total
+        sums = _parts(context, builder, values[0], totals, totals.parts)
+        for index, part in enumerate(_parts(context, builder, values[1], vector, vector.parts)):
+            sums[index // size] = builder.fadd(sums[index // size], part, flags=("contract",))
+        return cgutils.pack_array(builder, sums)
 
-    return VectorType(size)(vector, width), generate
+    return totals(totals, vector), generate
 
 
 @intrinsic
 def sum_lanes(_: Any, vector: Any) -> Any:
+    """The sum of a vector of one part."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        total = _llvm(builder, f"llvm.vector.reduce.fadd.v{vector.width}f32", _FLOAT, _FLOAT(0), values[0])
+        part = builder.extract_value(values[0], 0)
+        total = _llvm(builder, f"llvm.vector.reduce.fadd.v{LANES}f32", _FLOAT, _FLOAT(0), part)
         total.fastmath.add("reassoc")
         return total
 
@@ -220,30 +218,11 @@ def sum_lanes(_: Any, vector: Any) -> Any:
 @intrinsic
 def all_above(_: Any, vector: Any, limit: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        above = builder.fcmp_ordered(">", values[0], _widen(context, builder, values[1], limit, vector.width))
-        return _llvm(builder, f"llvm.vector.reduce.and.v{vector.width}i1", ir.IntType(1), above)
+        pairs = zip(*(_parts(context, builder, *argument, vector.parts) for argument in zip(values, signature.args)))
+        above = reduce(builder.and_, (builder.fcmp_ordered(">", *pair) for pair in pairs))
+        return _llvm(builder, f"llvm.vector.reduce.and.v{LANES}i1", ir.IntType(1), above)
 
     return types.boolean(vector, limit), generate
-
-
-@intrinsic
-def sqrt(_: Any, vector: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _llvm(builder, f"llvm.sqrt.v{vector.width}f32", values[0].type, values[0])
-
-    return vector(vector), generate
-
-
-@intrinsic
-def low_bits_to_exponent(_: Any, vector: Any) -> Any:
-    """Shift each lane's bits left by the width of the mantissa."""
-
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        integers = ir.VectorType(_INT, vector.width)
-        shifted = builder.shl(builder.bitcast(values[0], integers), ir.Constant(integers, [23] * vector.width))
-        return builder.bitcast(shifted, values[0].type)
-
-    return vector(vector), generate
 
 
 @inlined

@@ -8,10 +8,10 @@ is ever stored, and tiles are independent, so threads can share them out.
 import numpy as np
 
 from ..column import AMOUNT
-from .depth import layer_depths, list_new_rows, list_terms
+from .depth import fetch_ahead, layer_depths, list_new_rows, list_terms
 from .emission import emit, prepare_layers
 from .jit import compiled
-from .ktables import gas_chord_absorptances, gas_depths, gas_ray_absorptances
+from .ktables import gas_chord_absorptances, gas_depths, gas_ray_absorptances, list_cells
 from .rays import RAYS
 from .simd import LANES, scratch
 from .tables import TILE, KTables, LinearTables
@@ -41,7 +41,8 @@ def trace(
     all_layers, gases = column.shape[1], len(ktables.species)
     vectors, points = ktables.weights.shape[:2]
     terms = list_terms(linear, column, ratios)
-    new_rows = list_new_rows(terms[0], terms[1], linear.rows.shape[1])
+    cells = list_cells(ktables, column, ratios)
+    in_use, in_use_by = list_new_rows(terms[0], terms[1], linear.rows.shape[1])
     haze = np.empty(all_layers, np.float32)
     for layer in range(all_layers):
         haze[layer] = column[AMOUNT, layer] * haze_cross_section
@@ -55,9 +56,10 @@ def trace(
     along_chords = scratch((all_layers + 1) * row + TILE)
 
     for tile in range(start // TILE, (stop + TILE - 1) // TILE):
-        layers = layer_depths(linear.rows, tile, terms, new_rows, haze, haze_slope, log_wavelength, depths)
+        layers = layer_depths(linear.rows, tile, terms, haze, haze_slope, log_wavelength, depths)
+        upcoming = in_use[: in_use_by[layers - 1] if stop > (tile + 1) * TILE else 0]
         for vector in range(vectors):
-            gas_depths(ktables, tile, vector, column, ratios, layers, k_depths)
+            gas_depths(ktables, tile, vector, cells, layers, k_depths)
             if areas.size:
                 gas_chord_absorptances(ktables.weights, vector, layers, k_depths, paths, along_chords, row)
             if intensities.size:
@@ -67,7 +69,11 @@ def trace(
         if intensities.size:
             prepare_layers(planck_nodes, tile, column, layers, depths, sources)
             width = min(TILE, stop - tile * TILE)
-            emit(tile, width, layers, depths, sources, (along_rays, row, ktables.stride, gases), intensities)
+            in_rays = (along_rays, row, ktables.stride, gases)
+            emit(tile, width, layers, depths, sources, in_rays, linear.rows, upcoming, intensities)
+        else:
+            for lane in range(0, TILE, LANES):
+                fetch_ahead(linear.rows, tile, upcoming, 0, len(upcoming), lane)
     if stop > (len(linear.rows) - 1) * TILE:  # the last block clears the padding, which binning multiplies by zero
         for outputs in (intensities, areas):
             for line in range(len(outputs)):

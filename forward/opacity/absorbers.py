@@ -50,7 +50,9 @@ def common_grid(tables: Sequence[GasTable]) -> Grid:
     if not len(cells):
         raise ModelError(f"the gases' tables have no wavelengths in common: {ranges}")
     common = grid.select(cells)
-    if any(t.grid.wavelength[0] < 0.99 * common.lower[0] or t.grid.wavelength[-1] > 1.01 * common.upper[-1] for t in tables):
+    if any(
+        t.grid.wavelength[0] < 0.99 * common.lower[0] or t.grid.wavelength[-1] > 1.01 * common.upper[-1] for t in tables
+    ):
         warn(f"only the wavelengths that all gases' tables share can be used: {ranges}")
     if guessed := [table.gas for table in tables if table.guessed_edges]:
         warn(f"the tables of {', '.join(guessed)} give only their channels' centres; edges are put halfway between")
@@ -107,5 +109,7 @@ def rayleigh_absorbers(grid: Grid, species: Sequence[str]) -> list[Absorber]:
     others = {gas: continuum.POLARISABILITY[gas] ** 2 for gas in species if gas in continuum.POLARISABILITY}
     return [
         Absorber("Rayleigh H2", {"H2": 1}, lambda _: continuum.rayleigh_h2(grid.wavelength)[None], _ANY, _ANY),
-        Absorber("Rayleigh", others, lambda _: continuum.rayleigh_per_polarisability(grid.wavelength)[None], _ANY, _ANY),
+        Absorber(
+            "Rayleigh", others, lambda _: continuum.rayleigh_per_polarisability(grid.wavelength)[None], _ANY, _ANY
+        ),
     ]

@@ -49,7 +49,9 @@ def _files(source: Source) -> tuple[list[Path], bool]:
 
 
 def _refuse_pickle(path: Path) -> ModelError:
-    return ModelError(f"{path}: a pickle can run code when opened, so it is not read; use a TauREx .h5 or a HITRAN .cia")
+    return ModelError(
+        f"{path}: a pickle can run code when opened, so it is not read; use a TauREx .h5 or a HITRAN .cia"
+    )
 
 
 def find_gases(sources: Sequence[Source]) -> list[Entry[GasTable]]:
@@ -95,7 +97,9 @@ def find_pairs(sources: Sequence[Source]) -> list[Entry[PairTable]]:
     for source in sources:
         if bundle := builtin_file(source):
             names = bundled.contents(bundle, "cia")
-            entries += [Entry(tuple(name.split("-")), bundle, partial(bundled.read_pair, bundle, name)) for name in names]
+            entries += [
+                Entry(tuple(name.split("-")), bundle, partial(bundled.read_pair, bundle, name)) for name in names
+            ]
             continue
         paths, named = _files(source)
         for path in paths:

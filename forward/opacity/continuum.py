@@ -55,7 +55,8 @@ def h_minus_free_free(wavelength: np.ndarray, temperature: float) -> np.ndarray:
     theta = 5040 / max(temperature, _FREE_FREE_COLDEST)
     powers = wavelength[:, None] ** np.array([2, 0, -1, -2, -3, -4])
     red, blue = (
-        powers @ (theta ** (np.arange(len(table)) / 2 + 1) @ np.array(table)) for table in (_FREE_FREE_RED, _FREE_FREE_BLUE)
+        powers @ (theta ** (np.arange(len(table)) / 2 + 1) @ np.array(table))
+        for table in (_FREE_FREE_RED, _FREE_FREE_BLUE)
     )
     return 1e-29 * np.where(wavelength > _FREE_FREE_SPLIT, red, blue)
 

@@ -15,7 +15,9 @@ def identify(path: Path) -> str | None:
 def read(path: Path, gas: str) -> GasTable:
     with path.open("rb") as file:
         temperature, pressure = (np.array(file.readline().split(), float) for _ in range(2))
-        numbers = np.concatenate([np.array(b"".join(lines).split(), float) for lines in iter(lambda: file.readlines(1 << 22), [])])
+        numbers = np.concatenate(
+            [np.array(b"".join(lines).split(), float) for lines in iter(lambda: file.readlines(1 << 22), [])]
+        )
     record = 1 + len(pressure) * (1 + len(temperature))  # each row starts with a label for its pressure
     if len(numbers) % record:
         raise ValueError("it ends in the middle of a wavelength")

@@ -27,7 +27,9 @@ def _factor(dataset: h5py.Dataset, units: dict[str, float]) -> float:
         return 1.0
     unit = re.sub(r"[\s^*]", "", _text(dataset.attrs["units"])).lower()
     if unit not in units:
-        raise ModelError(f"{dataset.file.filename}: '{dataset.name[1:]}' is in '{unit}'; convert it to {next(iter(units))}")
+        raise ModelError(
+            f"{dataset.file.filename}: '{dataset.name[1:]}' is in '{unit}'; convert it to {next(iter(units))}"
+        )
     return units[unit]
 
 

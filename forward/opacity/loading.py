@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from .. import equilibrium
 from ..bands import Grid
 from ..chemistry import Chemistry
 from ..errors import ModelError, warn
@@ -28,10 +29,9 @@ def _listed(sources: Source | Sequence[Source]) -> Sequence[Source]:
     return [sources] if isinstance(sources, str | Path) else sources
 
 
-def open_gas_tables(
-    opacity: Opacity, chemistries: Sequence[Chemistry], in_equilibrium: Sequence[str], h_minus: bool
-) -> tuple[list[GasTable], Grid]:
-    """The tables of the gases that absorb, and their common grid. `in_equilibrium` is what that table holds."""
+def open_gas_tables(opacity: Opacity, chemistries: Sequence[Chemistry], h_minus: bool) -> tuple[list[GasTable], Grid]:
+    """The tables of the gases that absorb, and their common grid. Their values are not read yet."""
+    in_equilibrium = equilibrium.species()
     entries = catalog.find_gases(_listed(opacity.gases))
     available = list(dict.fromkeys(entry.subject[0] for entry in entries))
     where = ", ".join(map(str, _listed(opacity.gases)))
@@ -66,7 +66,9 @@ def gather_absorbers(
     offered = catalog.find_pairs(_listed(opacity.cia))
     pairs = [entry.open() for entry in catalog.one_each([e for e in offered if set(e.subject) <= set(species)])]
     if opacity.cia and not pairs:
-        raise ModelError(f"{', '.join(map(str, _listed(opacity.cia)))}: no .cia table for any pair of {', '.join(species)}")
+        raise ModelError(
+            f"{', '.join(map(str, _listed(opacity.cia)))}: no .cia table for any pair of {', '.join(species)}"
+        )
     if not any(pair.name == "H2-H2" for pair in pairs):
         warn('there is no H2-H2 collision-induced absorption; opacity.cia = "builtin:wasp43" would add it')
     found = [absorbers.gas_absorber(table, grid, atmosphere.pressure) for table in tables]
@@ -75,6 +77,8 @@ def gather_absorbers(
         found += absorbers.rayleigh_absorbers(grid, species)
     if atmosphere.H_minus:
         if not {"H", ELECTRON} <= set(species):
-            raise ModelError('H_minus needs atomic hydrogen and electrons: give H and "e-", or use equilibrium chemistry')
+            raise ModelError(
+                'H_minus needs atomic hydrogen and electrons: give H and "e-", or use equilibrium chemistry'
+            )
         found.append(absorbers.h_minus_absorber(grid))
     return found, {table.gas: table.path for table in tables} | {pair.name: pair.path for pair in pairs}

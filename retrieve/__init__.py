@@ -1,0 +1,50 @@
+"""Bayesian retrieval of exoplanet phase curves. Only the names in `__all__` are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = [
+    "InputError",
+    "Posterior",
+    "Retrieval",
+    "Samples",
+    "SamplingTask",
+    "Stopped",
+    "plots",
+    "register_sampler",
+    "run",
+]
+
+if TYPE_CHECKING:
+    from . import plots
+    from .errors import InputError, Stopped
+    from .posterior import Posterior
+    from .retrieval import Retrieval
+    from .runner import run
+    from .samplers import register_sampler
+    from .samplers.interface import Samples, SamplingTask
+
+_HOMES = {
+    "InputError": ".errors",
+    "Stopped": ".errors",
+    "Posterior": ".posterior",
+    "Retrieval": ".retrieval",
+    "run": ".runner",
+    "register_sampler": ".samplers",
+    "Samples": ".samplers.interface",
+    "SamplingTask": ".samplers.interface",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `--help` is quick and thread limits are set before numpy starts."""
+    if name == "plots":
+        return import_module(".plots", __name__)
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name], __name__), name)
+    raise AttributeError(f"module 'retrieve' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

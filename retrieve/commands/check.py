@@ -1,0 +1,105 @@
+import time
+from argparse import Namespace
+from collections import Counter
+
+import numpy as np
+
+from forward.errors import warn
+from forward.system import REGIONS
+
+from ..config.coupling import BLOCKS, Couplings
+from ..config.load import load_config
+from ..errors import Faults
+from ..results.report import print_list, print_table
+from ..retrieval import Retrieval, build_model, read_observations
+from ..samplers import check_options
+
+_DRAWS = 300
+_TIMING_SECONDS = 0.5
+
+
+def _couplings(raw: object) -> list[str]:
+    couplings, found = Couplings(raw, Faults()), []
+    for region in couplings.regions:
+        for block in BLOCKS:
+            owners: dict[str, list[str]] = {}
+            for key, declaration in couplings.resolve(region, block).items():
+                owners.setdefault(declaration.region, []).append(key)
+            found += [
+                f"{region} takes {', '.join(keys)} from {owner}" for owner, keys in owners.items() if owner != region
+            ]
+    return found
+
+
+def _print_data(problem: Retrieval) -> None:
+    rows = []
+    for observation in problem.points.observations:
+        data = observation.rows
+        span = f"{data['wavelength'].min():.4g}-{data['wavelength'].max():.4g}"
+        counts = len(data), len(np.unique(data["moment"])), len(np.unique(data["wavelength"]))
+        medians = (f"{np.median(data[field]) * 1e6:.5g}" for field in ("value", "error_high"))
+        rows.append([observation.name, observation.kind, *map(str, counts), span, *medians])
+    print_table(
+        ["data", "kind", "points", "phases", "channels", "range (um)", "median (ppm)", "median error (ppm)"], rows
+    )
+
+
+def _try_priors(problem: Retrieval) -> None:
+    draws, refused = problem.physical_draws(_DRAWS, np.random.default_rng(0))
+    total = len(draws) + refused.total()
+    print_list(
+        "Prior draws that get zero likelihood", [f"{cause}: {count / total:.1%}" for cause, count in refused.items()]
+    )
+    beyond = Counter(
+        table for x in draws for table in {t for tables in problem.model.beyond_tables(x).values() for t in tables}
+    )
+    if beyond:
+        warn(
+            f"up to {max(beyond.values()) / len(draws):.0%} of prior draws have temperatures beyond the tables of {', '.join(beyond)}"
+        )
+    problem.log_likelihood(draws[0])
+    start, calls = time.perf_counter(), 0
+    while (elapsed := time.perf_counter() - start) < _TIMING_SECONDS:
+        problem.log_likelihood(draws[calls % len(draws)])
+        calls += 1
+    print(f"Time per likelihood: {1e3 * elapsed / calls:.3g} ms")
+
+
+def main(arguments: Namespace) -> None:
+    config = load_config(arguments.config)
+    problem = None
+    if "observations" in config.raw:
+        problem = Retrieval(config, read_observations(config), arguments.threads)
+        check_options(config.sampler)
+    else:
+        config.raise_faults()
+        warn("there are no [[observations]], so this config serves `forward` and `simulate`, but not `run`")
+    model = problem.model if problem else build_model(config)
+    rows = [
+        [
+            p.name,
+            p.fitted.describe(),
+            p.unit,
+            "" if p.fitted.value is None else f"{p.fitted.value:g}",
+            ", ".join(p.regions),
+        ]
+        for p in config.parameters.free
+    ]
+    print_table(["free parameter", "prior", "unit", "value", "regions"], rows) if rows else print(
+        "No parameter is free."
+    )
+    print(f"Regions: {', '.join(region for region in REGIONS if region in model.regions)}")
+    print_list("Couplings", _couplings(config.raw["regions"]))
+    defaults = [
+        f"{name}.{key} = {value}"
+        for name in ("atmosphere", "geometry", "orbit")
+        for key, value in vars(getattr(model, name)).items()
+        if key not in config.raw.get(name, {}) and value is not None
+    ]
+    print_list("Left at their defaults", [", ".join(defaults)] if defaults else [])
+    size = f"{len(model.grid):,} wavelengths in {model.grid.describe()}; {model.fast.table_bytes / 1e6:,.0f} MB"
+    print_list(f"Opacities ({size})", [f"{name}: {path.name}" for name, path in model.files.items()] or ["no tables"])
+    if problem:
+        _print_data(problem)
+        _try_priors(problem)
+    print(f"{config.path} is valid.")

@@ -1,0 +1,7 @@
+from argparse import Namespace
+
+from ..runner import run
+
+
+def main(arguments: Namespace) -> None:
+    run(arguments.config, arguments.output, overwrite=arguments.overwrite, threads=arguments.threads)

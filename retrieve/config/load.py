@@ -1,0 +1,164 @@
+"""Reads a config, and gathers all of its faults."""
+
+import re
+import tomllib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from forward import Chemistry, ModelError, Opacity
+from forward.bands import Grid
+from forward.opacity.tables import GasTable
+from forward.builtin import PREFIX
+from forward.opacity.catalog import find_gases, find_pairs
+from forward.opacity.loading import open_gas_tables
+from forward.quantities import Number
+from forward.regions import cover_planet
+from forward.textfiles import read_text
+
+from ..errors import Faults, InputError
+from .parameters import Parameters
+from .regions import RegionReader
+from .schema import (
+    MAX_OBSERVATIONS,
+    NUISANCES,
+    PARTS,
+    SECTIONS,
+    ObservationSection,
+    OpacitySection,
+    SamplerSection,
+    validate,
+    why_unknown,
+)
+
+_MAX_CONFIG_BYTES = 1 << 20
+
+
+@dataclass
+class DataSource:
+    name: str
+    section: ObservationSection
+    nuisances: dict[str, Number | None]
+
+
+@dataclass
+class Config:
+    """Complete only if `faults` is empty."""
+
+    path: Path
+    text: str
+    raw: dict[str, Any]
+    faults: Faults
+    parameters: Parameters
+    model: dict[str, Any] = field(default_factory=dict)  # the arguments of `forward.Model`
+    chemistries: list[Chemistry] = field(default_factory=list)
+    sources: list[DataSource] = field(default_factory=list)
+    sampler: SamplerSection = field(default_factory=SamplerSection)
+
+    def locate(self, name: str) -> str:
+        """A path in the config is relative to the config."""
+        if name.startswith(PREFIX):
+            return name
+        return str(Path.home() / name[2:] if name.startswith("~/") else self.path.parent / name)
+
+    def open_tables(self) -> tuple[list[GasTable], Grid]:
+        return open_gas_tables(self.model["opacity"], self.chemistries, self.model["atmosphere"].H_minus)
+
+    def raise_faults(self, others: Faults | None = None) -> None:
+        """Report the config's faults with those of the files that it names, if there are any."""
+        faults = Faults()
+        faults.found = [f"{self.path}: {fault}" for fault in self.faults.found] + (others.found if others else [])
+        if faults.found and (opacity := self.model.get("opacity")):  # else building the model will find these
+            with faults.at(f"{self.path}: opacity.gases"):
+                if self.chemistries and "atmosphere" in self.model:
+                    self.open_tables()
+                find_gases(opacity.gases)
+            with faults.at(f"{self.path}: opacity.cia"):
+                find_pairs(opacity.cia)
+        faults.raise_any()
+
+
+def _parse(path: Path) -> tuple[str, dict[str, Any]]:
+    try:
+        text = read_text(path)
+    except ModelError as error:
+        raise InputError(str(error)) from None
+    if len(text) > _MAX_CONFIG_BYTES:
+        raise InputError(f"{path}: larger than the limit of 1 MiB for a config; is it the right file?")
+    try:
+        return text, tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        line = re.search(r"line (\d+)", str(error))
+        shown = text.split("\n")[int(line[1]) - 1].strip()[:100] if line else ""
+        hints = {
+            r"\\": "write paths with /, or in single quotes",
+            r"[“”‘’]": "use plain quotes",
+            r"[=,\[]\s*-?\.\d|\d\.(?!\d)": "a decimal point needs a digit on each side",
+            r"=\s*[A-Za-z]": "text needs quotes, and true and false are in lower case",
+        }
+        hint = next((hint for pattern, hint in hints.items() if re.search(pattern, shown)), "mend that line")
+        raise InputError(f"{path}: not valid TOML: {error}: {shown!r}; {hint}") from None
+
+
+def _read_part(config: Config, name: str) -> None:
+    section = validate(SECTIONS[name], config.raw.get(name, {}), name, config.faults)
+    given = config.raw.get(name) if isinstance(config.raw.get(name), dict) else {}
+    numbers = {
+        key: config.parameters.read(
+            given[key], quantity, f"{name}.{key}", key if name == "geometry" else f"{name}_{key}"
+        )
+        for key, quantity in PARTS[name].quantities().items()
+        if given and key in given
+    }
+    if section is None or None in numbers.values():
+        return
+    arguments = dict(section) | numbers
+    if arguments.get("spectrum"):
+        arguments["spectrum"] = config.locate(arguments["spectrum"])
+    with config.faults.at(name):
+        config.model[name] = PARTS[name](**arguments)
+    if name == "orbit" and numbers.get("eccentricity", 0) != 0 and "omega" not in numbers:
+        config.faults.add("orbit.omega", "is missing, and an eccentric orbit needs it")
+
+
+def _read_sources(config: Config) -> None:
+    entries = config.raw.get("observations", [])
+    if not isinstance(entries, list) or len(entries) > MAX_OBSERVATIONS:
+        config.faults.add("observations", f"give each as [[observations]], up to the limit of {MAX_OBSERVATIONS}")
+        return
+    for number, entry in enumerate(entries, 1):
+        place = f"observations[{number}]"
+        if section := validate(ObservationSection, entry, place, config.faults):
+            name = section.name or Path(section.file[0]).stem
+            if any(source.name == name for source in config.sources):
+                config.faults.add(f"{place}.name", f"'{name}' is used twice; give each observation its own name")
+            nuisances = {
+                key: config.parameters.read(getattr(section, key), quantity, f"{place}.{key}", f"{name}_{key}")
+                for key, quantity in NUISANCES.items()
+            }
+            config.sources.append(DataSource(name, section, nuisances))
+
+
+def load_config(path: str | Path, use_values: bool = False, with_observations: bool = True) -> Config:
+    """With `use_values`, each prior is replaced by its `value`."""
+    faults = Faults()
+    config = Config(Path(path), *_parse(Path(path)), faults, Parameters(faults, use_values))
+    known = [*SECTIONS, "regions"]
+    for key in config.raw:
+        if key not in known:
+            faults.add(key, why_unknown(key, known))
+    for name in PARTS:
+        _read_part(config, name)
+    if opacity := validate(OpacitySection, config.raw.get("opacity", {}), "opacity", faults):
+        gases, cia = ([config.locate(source) for source in sources] for sources in (opacity.gases, opacity.cia))
+        config.model["opacity"] = Opacity(gases=gases, cia=cia, inert=opacity.inert)
+    before = len(faults.found)
+    reader = RegionReader(config.raw.get("regions"), config.model.get("atmosphere"), config.parameters, faults)
+    config.model["regions"], config.chemistries = reader.read(), reader.chemistries
+    if len(faults.found) == before and config.model["regions"] and "geometry" in config.model:
+        with faults.at("regions"):
+            cover_planet(config.model["regions"], config.model["geometry"])
+    if with_observations:
+        _read_sources(config)
+    config.sampler = validate(SamplerSection, config.raw.get("sampler", {}), "sampler", faults) or config.sampler
+    return config

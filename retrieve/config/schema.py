@@ -1,0 +1,120 @@
+"""The sections of a config and their keys. Physical numbers pass through as they are, for `values` to read."""
+
+import re
+from dataclasses import MISSING, fields
+from typing import Annotated, Any, Literal, TypeVar, get_type_hints
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
+
+from forward import Atmosphere, Geometry, Orbit, Planet, Star
+from forward.errors import suggest
+from forward.quantities import Quantity
+from forward.system import Part
+
+from ..errors import Faults
+
+Item = TypeVar("Item")
+OneOrMore = Annotated[list[Item], BeforeValidator(lambda raw: raw if isinstance(raw, list) else [raw])]
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[Finite, Field(gt=0)]
+Pair = Annotated[list[Finite], Field(min_length=2, max_length=2)]
+Text = Annotated[str, Field(min_length=1, max_length=4000, pattern=r"^[^\x00-\x1f]*$")]
+
+MAX_PARAMETERS = 500
+MAX_OBSERVATIONS = 1000
+MAX_LIVE_POINTS = 1_000_000
+
+PARTS: dict[str, type[Part]] = {
+    "star": Star,
+    "planet": Planet,
+    "orbit": Orbit,
+    "atmosphere": Atmosphere,
+    "geometry": Geometry,
+}
+NUISANCES = {
+    "offset": Quantity("", -0.1, 0.1, "an offset is a plain flux ratio or depth, so 100 ppm is 1e-4"),
+    "scale": Quantity("", 1e-3, 1e3),
+    "error_inflation": Quantity("", 1e-3, 1e3, "it multiplies the errors"),
+}
+
+
+def _seconds(raw: Any) -> Any:
+    if not isinstance(raw, str):
+        return raw
+    if not (match := re.fullmatch(r"(\d+(?:\.\d*)?) *(s|m|min|h|d)", raw.strip())):
+        raise ValueError('give seconds, or a time such as "90m", "12h" or "2d"')
+    return float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[match[2][0]]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class OpacitySection(Section):
+    gases: Annotated[OneOrMore[Text], Field(min_length=1)]
+    cia: OneOrMore[Text] = []
+    inert: OneOrMore[Text] = []
+
+
+class ObservationSection(Section):
+    file: Annotated[OneOrMore[Text], Field(min_length=1)]
+    name: Annotated[Text, Field(max_length=100)] | None = None
+    kind: Literal["phase_curve", "transit", "eclipse"] = "phase_curve"
+    phase: OneOrMore[Finite] | None = None
+    phase_width: Positive | None = None
+    width: Positive | None = None
+    filter: Text | None = None
+    mask: list[Pair] = []
+    covariance: Text | None = None
+    wavelength_unit: Text | None = None
+    flux_unit: Text | None = None
+    phase_unit: Text | None = None
+    offset: Any = 0.0
+    scale: Any = 1.0
+    error_inflation: Any = 1.0
+
+
+class SamplerSection(Section):
+    name: str = "dynesty"
+    seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
+    live_points: Annotated[int, Field(ge=10, le=MAX_LIVE_POINTS)] = 1000
+    dynamic: bool = False
+    max_time: Annotated[Positive, BeforeValidator(_seconds)] | None = None
+    options: dict[str, Any] = {}
+
+
+def _section_of(part: type[Part]) -> type[Section]:
+    """The forward model's own description of a part, as a schema."""
+    kinds = get_type_hints(part) | dict.fromkeys(part.quantities(), Any)
+    kinds |= {"spectrum": Text | None, "pressure_range": Pair}
+    keys: Any = {key.name: (kinds[key.name], ... if key.default is MISSING else key.default) for key in fields(part)}
+    return create_model(part.__name__, __base__=Section, **keys)
+
+
+SECTIONS: dict[str, type[Section]] = {name: _section_of(part) for name, part in PARTS.items()}
+SECTIONS |= {"opacity": OpacitySection, "observations": ObservationSection, "sampler": SamplerSection}
+
+Kind = TypeVar("Kind", bound=Section)
+
+
+def why_unknown(key: str, known: list[str]) -> str:
+    homes = [f"[{name}]" for name, section in SECTIONS.items() if key in section.model_fields]
+    return f"unknown key; it belongs under {' or '.join(homes)}" if homes else f"unknown key; {suggest(key, known)}"
+
+
+def validate(section: type[Kind], raw: Any, place: str, faults: Faults) -> Kind | None:
+    """The section, or None if it cannot be made. Unknown keys are reported, and the rest is still read."""
+    if not isinstance(raw, dict):
+        faults.add(place, "expected a table of keys")
+        return None
+    known = list(section.model_fields)
+    for key in raw:
+        if key not in known:
+            faults.add(f"{place}.{key}", why_unknown(key, known))
+    try:
+        return section.model_validate({key: value for key, value in raw.items() if key in known})
+    except ValidationError as error:
+        for fault in error.errors():
+            why = f"{fault['msg'].removeprefix('Value error, ')}, not {repr(fault['input'])[:60]}"
+            faults.add(f"{place}.{fault['loc'][0]}", "is missing; add it" if fault["type"] == "missing" else why)
+        return None

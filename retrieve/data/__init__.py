@@ -1,0 +1,1 @@
+"""Observations: text as people save it (`table`), what its columns mean (`columns`), and the checked result."""

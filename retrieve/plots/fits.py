@@ -1,0 +1,145 @@
+"""The data with the model's bands and the residuals: by phase, and by channel."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ..posterior import Posterior
+from ..results.formatting import plot_text
+from .style import PPM, NotebookFigure, draw_bands, evenly, name_runs, run_colour
+
+_MOST_PANELS = 24
+_GAP = 1.6  # wavelengths further apart than this ratio get their own axes
+
+
+def _grid(count: int, columns: int, size: tuple[float, float], title: str) -> tuple[Figure, list[Any]]:
+    rows = math.ceil(count / columns)
+    columns = math.ceil(count / rows)
+    scale = 1.8 if count == 1 else 1.3 if count == 2 else 1
+    width, height = scale * size[0] * columns + 0.6, scale * size[1] * rows + 1.0
+    figure = NotebookFigure((width, height))
+    margins = {"left": 0.95 / width, "right": 1 - 0.55 / width, "bottom": 0.7 / height, "top": 1 - 0.75 / height}
+    grid = figure.add_gridspec(rows, columns, wspace=0.36, hspace=0.3, **margins)
+    figure.supylabel(title, x=0.1 / width)
+    return figure, [grid[divmod(index, columns)] for index in range(count)]
+
+
+def _pair(figure: Figure, cell: Any) -> tuple[Axes, Axes]:
+    """Axes for the values, over smaller ones for the residuals."""
+    upper, lower = cell.subgridspec(2, 1, height_ratios=(3, 1), hspace=0).subplots(sharex=True)
+    lower.axhspan(-1, 1, color="0.92", zorder=0)
+    lower.axhline(0, color="0.6", linewidth=0.6)
+    upper.yaxis.set_major_locator(MaxNLocator(4))
+    for axes in (upper, lower):
+        axes.tick_params(labelsize=8, direction="in")
+    return upper, lower
+
+
+def _draw_data(upper: Axes, lower: Axes, run: Posterior, chosen: np.ndarray, x: np.ndarray, colour: str) -> None:
+    """The residuals of a run's best fit, and, if this is the first run, the data."""
+    data, small = run.data, len(x) > 80
+    if colour == run_colour(0):
+        errors = np.array([data["error_low"][chosen], data["error_high"][chosen]]) * PPM
+        style = {"markersize": 1 if small else 2.8, "elinewidth": 0.3 if small else 0.8, "zorder": 1 if small else 3}
+        upper.errorbar(x, data["value"][chosen] * PPM, errors, fmt="o", color="0.5" if small else "0.1", **style)
+    lower.plot(x, run.fit["residuals"][chosen], "o", color=colour, markersize=1 if small else 2.4)
+    limit = max(3.5, 1.15 * np.abs(run.fit["residuals"]).max(), lower.get_ylim()[1] if colour != run_colour(0) else 0)
+    lower.set(ylim=(-limit, limit), yticks=[-round(limit / 1.75), round(limit / 1.75)])
+
+
+def _draw_spectrum(upper: Axes, run: Posterior, chosen: np.ndarray, colour: str) -> None:
+    for observation in np.unique(run.data["observation"][chosen]):
+        own = chosen[run.data["observation"][chosen] == observation]
+        wavelength, width, quantiles = (
+            run.data["wavelength"][own],
+            run.data["width"][own],
+            run.fit["quantiles"][:, own] * PPM,
+        )
+        if len(own) > 4:
+            draw_bands(upper, wavelength, quantiles, colour)
+        else:  # photometry, as boxes across the bands
+            for centre, half, levels in zip(wavelength, width / 2, quantiles.T):
+                draw_bands(upper, np.array([centre - half, centre + half]), levels[:, None].repeat(2, axis=1), colour)
+
+
+def _at_moment(run: Posterior, moment: float, transit: bool, span: Sequence[float]) -> np.ndarray:
+    data = run.data
+    inside = (span[0] <= data["wavelength"]) & (data["wavelength"] <= span[1])
+    return np.flatnonzero((np.abs(data["moment"] - moment) < 1e-6) & (data["is_transit"] == transit) & inside)
+
+
+def spectra(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
+    """The spectrum at each phase of the first run's data, and the transit, with 68 % and 95 % bands."""
+    data = runs[0].data
+    groups, firsts = np.unique(data["phase_group"], return_index=True)
+    firsts = firsts[np.lexsort([data["phase"][firsts], data["is_transit"][firsts]])][evenly(len(groups), _MOST_PANELS)]
+    figure, cells = _grid(
+        len(firsts), 4 if len(firsts) != 9 else 3, (3.7, 2.3), "Planet / star (ppm), and residuals (σ)"
+    )
+    for first, cell in zip(firsts, cells):
+        transit, here = data["is_transit"][first], data["phase_group"] == data["phase_group"][first]
+        wavelengths = np.unique(data["wavelength"][here])
+        ratios = wavelengths[1:] / wavelengths[:-1]
+        pieces = np.split(wavelengths, [ratios.argmax() + 1] if len(ratios) and ratios.max() > _GAP else [])
+        parts = cell.subgridspec(1, len(pieces), width_ratios=[len(piece) ** 0.5 for piece in pieces], wspace=0.05)
+        for side, piece in enumerate(pieces):
+            upper, lower = _pair(figure, parts[side])
+            for index, run in enumerate(runs):
+                chosen = _at_moment(run, data["moment"][first], transit, piece[[0, -1]])
+                chosen = chosen[np.abs(run.data["phase"][chosen] - data["phase"][first]) < 0.25]
+                _draw_spectrum(upper, run, chosen, run_colour(index))
+                _draw_data(upper, lower, run, chosen, run.data["wavelength"][chosen], run_colour(index))
+            lower.xaxis.set_major_locator(MaxNLocator(2 + min(len(piece) // 5, 4)))
+            if side:
+                upper.yaxis.tick_right()
+                lower.set_yticks([])
+            else:
+                upper.set_title(
+                    "Transit depth" if transit else f"Phase {data['phase'][first]:.4g}", fontsize=10, loc="left", pad=3
+                )
+    shown = f" ({len(firsts)} of {len(groups)} phases are shown)" if len(firsts) < len(groups) else ""
+    figure.supxlabel(f"Wavelength (µm){shown}")
+    name_runs(figure, runs, labels, loc="upper center", ncols=4)
+    return figure
+
+
+def phase_curves(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
+    """The phase curve in each channel of the first run's data, folded, with 68 % and 95 % bands."""
+    data, curves = runs[0].data, runs[0].curves
+    chosen = evenly(len(curves["band"]), _MOST_PANELS)
+    if not len(chosen):
+        figure = NotebookFigure((5, 1.2))
+        figure.text(0.5, 0.5, "These data are a transit alone, so there is no phase curve.", ha="center")
+        return figure
+    figure, cells = _grid(
+        len(chosen), 6 if len(chosen) > 12 else 4, (2.6, 2.3), "Planet / star (ppm), and residuals (σ)"
+    )
+    for curve, cell in zip(chosen, cells):
+        upper, lower = _pair(figure, cell)
+        wavelength = curves["wavelength"][curve]
+        for index, run in enumerate(runs):
+            same = np.flatnonzero(run.curves["wavelength"] == wavelength) if index else [curve]
+            for own in same[:1]:
+                draw_bands(upper, run.curves["phase"], run.curves["quantiles"][:, :, own] * PPM, run_colour(index))
+                points = np.flatnonzero(run.data["band"] == run.curves["band"][own])
+                _draw_data(upper, lower, run, points, run.data["phase"][points] % 1, run_colour(index))
+        names = runs[0].info["observations"]
+        source = names[data["observation"][data["band"] == curves["band"][curve]][0]]
+        upper.set_title(
+            f"{wavelength:.4g} µm" + (f", {plot_text(source)}" if len(names) > 1 else ""),
+            fontsize=10,
+            loc="left",
+            pad=3,
+        )
+        lower.set(xlim=(-0.03, 1.03), xticks=[0, 0.25, 0.5, 0.75, 1], xticklabels=["0", "", "0.5", "", "1"])
+    total = len(np.unique(data["band"][~data["is_transit"]]))
+    figure.supxlabel(
+        "Orbital phase" + (f" ({len(chosen)} of {total} channels are shown)" if len(chosen) < total else "")
+    )
+    name_runs(figure, runs, labels, loc="upper center", ncols=4)
+    return figure

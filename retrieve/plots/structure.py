@@ -1,0 +1,85 @@
+"""The planet itself: its temperatures with height, and its faces."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from forward.geometry import region_map
+from forward.system import REGIONS
+
+from ..posterior import Posterior
+from ..results.formatting import plot_text
+from .style import REGION_COLOURS, REGION_LABELS, TRUTH_COLOUR, draw_bands, evenly, name_runs, panels, run_colour
+
+_CONTRIBUTIONS = 4  # channels shown
+_FACES = np.arange(0, 72, 9)  # of the stored phases: every eighth of the orbit
+
+
+def temperature(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
+    """Each region's T-P profile with 68 % and 95 % bands, and the first run's contribution functions at its best fit."""
+    regions = [region for region in REGIONS if any(region in run.info["regions"] for run in runs)]
+    figure, all_axes = panels(len(regions), 4, (3.6, 4.0), sharey=True, sharex=True)
+    first = runs[0]
+    for region, axes in zip(regions, all_axes):
+        for index, run in enumerate(runs):
+            if region in run.info["regions"]:
+                quantiles = run.profiles["temperature"][:, run.info["regions"].index(region)]
+                colour = run_colour(index) if len(runs) > 1 else REGION_COLOURS[region]
+                draw_bands(axes, run.profiles["pressure"], quantiles, colour, sideways=True)
+        axes.set(xlabel="Temperature (K)", yscale="log", ylim=first.profiles["pressure"][[-1, 0]])
+        axes.set_title(REGION_LABELS[region] if len(regions) > 1 else "Whole planet")
+        if region not in first.info["regions"]:
+            continue
+        own, pressure, lines = first.info["regions"].index(region), first.profiles["pressure"], []
+        if "true_temperature" in first.profiles:
+            lines += axes.plot(first.profiles["true_temperature"][own], pressure, color=TRUTH_COLOUR, label="Truth")
+        shares, wavelengths = first.profiles["contribution"][own], first.curves["wavelength"]
+        # Channels from the deepest to the highest that the data reach.
+        by_depth = np.argsort(np.log(pressure) @ first.profiles["contribution"].sum(axis=0))
+        for band, dashes in zip(np.sort(by_depth[evenly(len(by_depth), _CONTRIBUTIONS)]), ("-", "--", "-.", ":")):
+            lines += axes.plot(
+                0.3 * shares[:, band] / shares[:, band].max(), pressure, dashes, color="0.35", linewidth=0.9,
+                transform=axes.get_yaxis_transform(), label=f"{wavelengths[band]:.3g} µm",
+            )  # fmt: skip
+        if lines and axes is all_axes[-1]:
+            axes.legend(
+                handles=lines,
+                fontsize=8,
+                title="Contribution" if len(wavelengths) else None,
+                title_fontsize=8,
+                loc="upper right",
+            )
+    all_axes[0].set_ylabel("Pressure (bar)")
+    name_runs(figure, runs, labels)
+    return figure
+
+
+def _photosphere_temperatures(run: Posterior) -> np.ndarray:
+    """The median temperature of each of REGIONS, weighted by where its light comes from."""
+    median, shares = run.profiles["temperature"][2], run.profiles["contribution"].sum(axis=-1)
+    means = [np.average(profile, weights=share if share.any() else None) for profile, share in zip(median, shares)]
+    return np.array([dict(zip(run.info["regions"], means)).get(region, means[0]) for region in REGIONS])
+
+
+def planet(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
+    """The planet as we see it through an orbit, at the best fit: a row for each run, with north up and east right."""
+    figure, all_axes = panels(len(runs) * len(_FACES), len(_FACES), (1.5, 1.45))
+    temperatures = [_photosphere_temperatures(run) for run in runs]
+    scale = Normalize(0.75 * np.min(temperatures), 1.05 * np.max(temperatures))
+    for row, (run, by_region) in enumerate(zip(runs, temperatures)):
+        curves, own = run.curves, all_axes[row * len(_FACES) :]
+        for face, axes in zip(_FACES, own):
+            regions = region_map(
+                np.radians(curves["longitude"][face]), np.radians(curves["inclination"]), curves["geometry"], 301
+            )
+            image = axes.imshow(
+                np.where(regions < 0, np.nan, by_region[regions]), origin="lower", cmap="inferno", norm=scale
+            )
+            axes.set(xticks=[], yticks=[], frame_on=False)
+            axes.set_title("" if row else f"Phase {curves['phase'][face]:g}", fontsize=10)
+        if len(runs) > 1 or labels:
+            own[0].set_ylabel(plot_text(labels[row] if labels else run.info["name"]))
+    figure.colorbar(image, ax=all_axes, label="Photosphere (K)", pad=0.015, aspect=12 * len(runs))
+    return figure

@@ -1,0 +1,1 @@
+"""From samples to what is stored, printed and compared."""

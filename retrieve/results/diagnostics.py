@@ -1,0 +1,59 @@
+"""What a referee would ask about a posterior."""
+
+import numpy as np
+
+from ..posterior import Posterior
+
+_FEW_SAMPLES = 400
+_EDGE = 0.05  # the share of the prior that counts as being at a bound
+_PILED_UP = 0.15  # this much of the posterior there is three times the prior's density
+_LIKE_THE_PRIOR = 0.08  # the largest gap between the two cumulative distributions
+_UNLIKELY = 1e-3
+
+
+def _against_priors(posterior: Posterior) -> list[str]:
+    pressed, uninformed = [], []
+    for name, prior, bounds in zip(posterior.names, posterior.prior["samples"].T, posterior.prior["bounds"]):
+        levels = np.linspace(_EDGE, 1 - _EDGE, 19)
+        below = np.array([posterior.weights[posterior[name] < value].sum() for value in np.quantile(prior, levels)])
+        if np.abs(below - levels).max() < _LIKE_THE_PRIOR:
+            uninformed.append(name)
+        for side, mass, bound in zip(("lower", "upper"), (below[0], 1 - below[-1]), bounds):
+            if mass > _PILED_UP and np.isfinite(bound):
+                pressed.append(f"{name} ({side}, {bound:g})")
+            elif mass > 0.5:
+                pressed.append(f"{name} (the {side} tail of its normal prior)")
+    found = (
+        [f"Against a bound of the prior, so the result depends on that bound: {', '.join(pressed)}"] if pressed else []
+    )
+    return found + ([f"Much the same as the prior, so not measured: {', '.join(uninformed)}"] if uninformed else [])
+
+
+def _goodness(posterior: Posterior) -> list[str]:
+    from scipy.special import chdtr
+
+    chi2, points = posterior.info["chi2_best"], posterior.info["n_data"]
+    # How many parameters the data truly constrain is unknown, so each test takes the lenient count.
+    if 1 - chdtr(points, chi2) < _UNLIKELY:
+        return [
+            f"A poor fit: chi2 = {chi2:.1f} for {points} points. The model or the errors are wrong, so the intervals are too"
+        ]
+    if points > len(posterior.names) and chdtr(points - len(posterior.names), chi2) < _UNLIKELY:
+        return [
+            f"Too good a fit: chi2 = {chi2:.1f} for {points} points. The errors are overstated or correlated, or there is no noise"
+        ]
+    return []
+
+
+def referee(posterior: Posterior, beyond_tables: dict[tuple[str, str], float]) -> list[str]:
+    """`beyond_tables` is the share of the posterior in which a region leaves a table's temperatures."""
+    found = _goodness(posterior) + _against_priors(posterior)
+    if (count := posterior.info["effective_samples"]) < _FEW_SAMPLES:
+        found.append(f"Only {count:.0f} effective samples, so the intervals are noisy; use more live points or steps")
+    for region in dict.fromkeys(region for region, _ in beyond_tables):
+        shares = {table: share for (where, table), share in beyond_tables.items() if where == region}
+        found.append(
+            f"In {max(shares.values()):.1%} of the posterior the {region} region's temperatures leave the range of the tables "
+            f"of {', '.join(shares)}; their edges were used"
+        )
+    return found

@@ -1,0 +1,175 @@
+"""A config, its data and its model, as the two functions that a sampler needs."""
+
+import math
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from forward import Model, ModelError, Unphysical
+from forward.errors import warn
+from forward.kernels.reduce import TRANSIT
+from forward.observer import Observer
+from forward.opacity.packing import Allocator, allocate_privately
+from forward.orbit import TIME
+
+from .config.load import Config, load_config
+from .data.observation import Observation, read_observation
+from .data.points import Points
+from .errors import Faults, InputError, noting
+from .likelihood import Likelihood
+from .samplers import check_settings
+
+MAX_THREADS = 1024
+
+
+def build_model(config: Config, **arguments: object) -> Model:
+    try:
+        return Model(**config.model, **arguments)  # type: ignore[arg-type]
+    except ModelError as error:
+        raise InputError(f"{config.path}: {error}") from None
+
+
+def read_observations(config: Config) -> list[Observation]:
+    """The config's data. Raises with the faults of both the config and its files."""
+    faults, observations = Faults(), []
+    if not config.raw.get("observations"):
+        config.faults.add("observations", 'there are none; add [[observations]] with file = "..."')
+    for source in config.sources:
+        with faults.at():
+            observations.append(read_observation(config, source))
+    with config.faults.at("sampler"):
+        check_settings(config.sampler, len(config.parameters.free))
+    with config.faults.at():
+        config.parameters.transform()
+    config.raise_faults(faults)
+    return observations
+
+
+class Retrieval:
+    """Make one with `from_toml`. Public are `names`, `prior_transform`, `log_likelihood`, `predict`, `data`,
+    `rejections` and `notes`."""
+
+    def __init__(
+        self,
+        config: Config,
+        observations: list[Observation],
+        threads: int = 1,
+        allocate: Allocator = allocate_privately,
+    ) -> None:
+        if not 1 <= threads <= MAX_THREADS:
+            raise InputError(f"threads must be from 1 to {MAX_THREADS}")
+        self.config, self.parameters, self.points = config, config.parameters.free, Points(observations)
+        self.names = [parameter.name for parameter in self.parameters]
+        self.notes: list[str] = []  # what was assumed or left out while loading
+        self.rejections: Counter[str] = Counter()  # unphysical draws so far, by cause
+        self._transform = config.parameters.transform()
+        self.likelihood = Likelihood(self.points, config.sources)
+        self.model = build_model(config, threads=threads, _observe=self.points.observe, _allocate=allocate)
+        points = self.points
+        try:
+            self.observer = Observer(self.model, self.model.windows, points.views, points.view_of, points.band_of)
+        except ModelError as error:
+            raise InputError(f"{config.path}: {error}") from None
+        self._check_data_against_model()
+
+    @classmethod
+    def from_toml(cls, path: str | Path, *, threads: int = 1) -> "Retrieval":
+        """Load a config, its data and its opacities. `threads` share out the wavelengths of each likelihood."""
+        problem = load_retrieval(path, threads)
+        for note in problem.notes:
+            warn(note)
+        return problem
+
+    def _check_data_against_model(self) -> None:
+        model, points = self.model, self.points
+        middle = self.prior_transform(np.full(len(self.names), 0.5))
+        values = model.layout.values(middle)
+        times = [view.moment for view in points.views if view.clock == TIME]
+        if times and abs(times[0] - (t0 := values[model.orbit_part][6])) > 3e4:
+            raise InputError(
+                f"{self.config.path}: orbit.t0 = {t0:.7g} is far from the data's times, {times[0]:.7g}; use one scale"
+            )
+        depths = points.rows["value"][points.view_of == TRANSIT]
+        if len(depths) and not 0.5 < np.median(depths) / self.observer.area_ratio(values) < 2:
+            warn(
+                f"the transit depths, about {np.median(depths):.3g}, are far from (R_p/R_s)^2 = {self.observer.area_ratio(values):.3g}"
+            )
+        if len(points.views) > 1 and not model.column_of.any():
+            warn("one atmosphere covers the whole planet, so its thermal emission is the same at every phase")
+        emission_only = ("geometry.", "orbit.", "planet.albedo", "star.temperature")
+        unseen = [
+            p.name
+            for p in self.parameters
+            if p.place.startswith(emission_only) or (p.regions and "term" not in p.regions)
+        ]
+        if unseen and not points.views and len(model.regions) > 1:
+            warn(f"a transit sees only the terminator, so the data say nothing of {', '.join(unseen)}")
+
+    def _vector(self, x: ArrayLike) -> np.ndarray:
+        vector = np.ascontiguousarray(x, float)
+        if vector.shape != (len(self.names),):
+            raise ValueError(
+                f"expected {len(self.names)} values, in the order of `names`, but the shape is {vector.shape}"
+            )
+        return vector
+
+    def prior_transform(self, u: ArrayLike) -> np.ndarray:
+        """Points of the unit cube, (..., parameters), as physical values."""
+        return self._transform(u)
+
+    def log_likelihood(self, x: ArrayLike) -> float:
+        """ln L of physical values; -inf if they describe no atmosphere. A NaN raises FloatingPointError."""
+        vector = self._vector(x)
+        try:
+            value = self.likelihood(vector, self.observer(vector))
+        except Unphysical as cause:
+            self.rejections[cause.args[0]] += 1
+            return -math.inf
+        if not value < math.inf:
+            raise FloatingPointError("the likelihood is NaN")
+        return value
+
+    def predict(self, x: ArrayLike) -> np.ndarray:
+        """The model of each point of `data`, with its observation's offset and scale."""
+        vector = self._vector(x)
+        return self.likelihood.as_observed(vector, self.observer(vector))
+
+    @property
+    def data(self) -> dict[str, np.ndarray]:
+        """The points, sorted by observation, phase or time ("moment") and wavelength."""
+        fields = ("moment", "wavelength", "error_low", "error_high")
+        columns = {field: self.points.rows[field].copy() for field in fields}
+        return {"observation": self.points.observation_of.copy(), "value": self.likelihood.values.copy(), **columns}
+
+    def physical_draws(self, count: int, rng: np.random.Generator) -> tuple[np.ndarray, Counter[str]]:
+        """Up to `count` draws from the prior that describe an atmosphere, and why the others were refused."""
+        kept: list[np.ndarray] = []
+        refused: Counter[str] = Counter()
+        for _ in range(max(50 * count, 20_000)):
+            x = self.prior_transform(rng.random(len(self.names)))
+            try:
+                self.model.states(self.model.layout.values(x))
+                self.likelihood.nuisances(x)
+            except Unphysical as cause:
+                refused[cause.args[0]] += 1
+                continue
+            kept.append(x)
+            if len(kept) == count:
+                break
+        if not kept:
+            raise InputError(
+                f"{self.config.path}: every draw from the priors is unphysical ({', '.join(refused)}); mend them"
+            )
+        return np.array(kept), refused
+
+
+def load_retrieval(path: str | Path, threads: int = 1, allocate: Allocator = allocate_privately) -> Retrieval:
+    """As `Retrieval.from_toml`, but the warnings are only kept, in `notes`."""
+    notes: list[str] = []
+    with noting(notes):
+        config = load_config(path)
+        problem = Retrieval(config, read_observations(config), threads, allocate)
+    problem.notes = notes
+    return problem

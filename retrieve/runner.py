@@ -1,0 +1,156 @@
+"""A whole run, from a config to a folder of results."""
+
+import math
+import secrets
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from .config.schema import SamplerSection
+from .errors import InputError, Stopped
+from .posterior import Posterior
+from .results.assemble import assemble, package_versions
+from .results.outputs import draw_plot, plot_names, write_summary
+from .results.report import print_results
+from .retrieval import Retrieval, load_retrieval
+from .running.checkpoints import Checkpoints
+from .running.fingerprint import fingerprint, input_hashes, probe, require_same
+from .running.folder import CHECKPOINT, FORMAT_VERSION, MANIFEST, POSTERIOR, STATUS, SUMMARY, RunFolder, write_json
+from .running.pool import Pool
+from .running.progress import Progress
+from .running.world import World
+from .samplers import SAMPLERS, check_options
+from .samplers.interface import Samples, SamplingTask
+
+
+def sampling_task(pool: Pool, settings: SamplerSection, seed: int, **resumption: Any) -> SamplingTask:
+    return SamplingTask(
+        len(pool.problem.names), pool.prior_transform, pool.log_likelihood, pool.map, pool.world.size, seed,
+        settings.live_points, settings.dynamic, settings.options, **resumption,
+    )  # fmt: skip
+
+
+@contextmanager
+def _stopping_on_signals(pool: Pool) -> Iterator[None]:
+    def note(*_: object) -> None:
+        pool.signalled_at = min(pool.signalled_at, time.monotonic())
+
+    wanted = (signal.SIGTERM, signal.SIGINT) if threading.current_thread() is threading.main_thread() else ()
+    previous = {number: signal.signal(number, note) for number in wanted}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+
+
+def _open_run(folder: RunFolder, problem: Retrieval, overwrite: bool) -> dict[str, Any]:
+    """The manifest of the folder's run, which is begun here if there is none."""
+    hashes, probes = input_hashes(problem), probe(problem)
+    now = fingerprint(problem, hashes)
+    if overwrite:
+        folder.clear()
+    manifest = folder.manifest()
+    if manifest and (folder.is_finished() or (folder / CHECKPOINT).exists()):
+        require_same(manifest, now, problem, folder.path, folder.is_finished())
+        return manifest
+    seed = problem.config.sampler.seed
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "names": problem.names,
+        "logarithmic": [parameter.fitted.prior.logarithmic for parameter in problem.parameters],
+        "seed": secrets.randbits(32) if seed is None else seed,
+        "versions": package_versions(),
+        "hashes": hashes,
+        "fingerprint": now,
+        "probes": probes,
+    }
+    write_json(folder / MANIFEST, manifest)
+    return manifest
+
+
+def _sample(folder: RunFolder, pool: Pool, manifest: dict[str, Any], started: float, quiet: bool) -> None:
+    """Sample, or go on sampling, and write the posterior."""
+    settings = pool.problem.config.sampler
+    progress = Progress(pool, quiet)
+    checkpoints = Checkpoints(folder, pool, started + (settings.max_time or math.inf), progress)
+    state = checkpoints.load()
+    if not quiet:
+        print(
+            f"{'Starting' if state is None else 'Resuming'} {settings.name} on {len(pool.problem.names)} parameters and "
+            f"{len(pool.problem.points):,} points, with {pool.world.size} rank(s) and seed {manifest['seed']}, in {folder.path}",
+            flush=True,
+        )
+    if not isinstance(state, Samples):
+        try:
+            task = sampling_task(pool, settings, manifest["seed"], saved=state, _on_checkpoint=checkpoints)
+            state = SAMPLERS[settings.name].sample(task)
+        except Stopped as stop:
+            raise Stopped(f"Stopped by {stop}. The same command resumes from the checkpoint in {folder.path}") from None
+        finally:
+            progress.close()
+        checkpoints.save(state)
+    facts = {"seed": manifest["seed"], "hashes": manifest["hashes"], "seconds": asdict(checkpoints.timing)}
+    assemble(pool, state, facts).save(folder / POSTERIOR)
+
+
+def _lead(folder: RunFolder, pool: Pool, manifest: dict[str, Any], started: float, quiet: bool) -> Posterior:
+    if not folder.is_finished():
+        _sample(folder, pool, manifest, started, quiet)
+    elif not quiet:
+        print(f"The run in {folder.path} has already finished.")
+    posterior = Posterior.load(folder / POSTERIOR)
+    missing = [name for name in plot_names(posterior) if not (folder / f"{name}.png").exists()]
+    pool.map(partial(draw_plot, posterior, folder.path), missing)
+    if not (folder / SUMMARY).exists():
+        write_summary(posterior, folder / SUMMARY)
+    for name in (CHECKPOINT, STATUS):
+        (folder / name).unlink(missing_ok=True)
+    if not quiet:
+        print_results(posterior)
+    return posterior
+
+
+def run(
+    config: str | Path,
+    output: str | Path | None = None,
+    *,
+    overwrite: bool = False,
+    threads: int = 1,
+    quiet: bool = False,
+) -> Posterior | None:
+    """What `python -m retrieve run` does. Under MPI every rank calls it, and only rank 0 gets the posterior.
+
+    Raises `InputError` for a fault in the input, and `Stopped` after a signal or `max_time`.
+    """
+    started, world = time.monotonic(), World.join()
+    folder = RunFolder(output or Path(config).with_name(f"{Path(config).stem}_output"))
+    with threadpool_limits(1), ExitStack() as stack:
+        with world.together():
+            problem = load_retrieval(config, threads, world.allocate)
+            if not problem.names:
+                raise InputError(f"{config}: nothing is free; give a number a prior, as in {{ uniform = [0, 1] }}")
+            if world.is_root:  # the others wait, and then find the kernels compiled
+                check_options(problem.config.sampler)
+                stack.enter_context(folder.locked())
+                for note in [] if quiet else problem.notes:
+                    print(f"warning: {note}", file=sys.stderr)
+                manifest = _open_run(folder, problem, overwrite)
+        pool = Pool(problem, world)
+        with _stopping_on_signals(pool), world.together():
+            if not world.is_root:
+                pool.serve()
+                return None
+            try:
+                return _lead(folder, pool, manifest, started, quiet)
+            finally:
+                pool.release()

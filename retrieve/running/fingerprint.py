@@ -1,0 +1,94 @@
+"""What a run's results depend on, so that a folder is never resumed with something else."""
+
+import hashlib
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from forward.builtin import builtin_file
+
+from ..errors import InputError
+from ..retrieval import Retrieval
+
+# Paths are replaced by what they hold, so a project can move. The others do not change a result.
+_LEFT_OUT = ("value", "file", "covariance", "filter", "spectrum", "max_time")
+_PROBES = 4
+
+
+def _hash_file(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _hash_arrays(*arrays: np.ndarray) -> str:
+    return hashlib.sha256(b"".join(np.ascontiguousarray(array, "<f8").tobytes() for array in arrays)).hexdigest()
+
+
+def input_hashes(problem: Retrieval) -> dict[str, str]:
+    """SHA-256 of each opacity file, of the star's spectrum, and of each observation's numbers as they were read."""
+    by_path = {path: _hash_file(path) for path in set(problem.model.files.values())}
+    hashes = {f"opacity of {name}": by_path[path] for name, path in problem.model.files.items()}
+    if spectrum := problem.model.star.spectrum:
+        hashes["stellar spectrum"] = _hash_file(builtin_file(spectrum) or Path(spectrum))
+    points = problem.points
+    for index, observation in enumerate(points.observations):
+        fields = ("moment", "moment_width", "wavelength", "width", "value", "error_low", "error_high")
+        arrays = [observation.rows[field] for field in fields]
+        arrays += [] if observation.covariance is None else [observation.covariance]
+        filtered = np.unique(points.band_of[(points.observation_of == index) & (points.rows["filter"] >= 0)])
+        arrays += [curve for band in filtered for curve in (points.bands[band].wavelength, points.bands[band].response)]
+        hashes[f"data of {observation.name}"] = _hash_arrays(*arrays)
+    return hashes
+
+
+def _flatten(raw: Any, place: str) -> dict[str, Any]:
+    if isinstance(raw, list) and raw and all(isinstance(entry, dict) for entry in raw):
+        return {k: v for number, entry in enumerate(raw, 1) for k, v in _flatten(entry, f"{place}[{number}]").items()}
+    if not isinstance(raw, dict):
+        return {
+            place: [str(entry) if entry in (math.inf, -math.inf) else entry for entry in raw]
+            if isinstance(raw, list)
+            else raw
+        }
+    kept = {
+        key: entry
+        for key, entry in raw.items()
+        if key not in _LEFT_OUT and (place, key) not in (("opacity", "gases"), ("opacity", "cia"))
+    }
+    return {k: v for key, entry in kept.items() for k, v in _flatten(entry, f"{place}.{key}".lstrip(".")).items()}
+
+
+def fingerprint(problem: Retrieval, hashes: dict[str, str]) -> dict[str, Any]:
+    return _flatten(problem.config.raw, "") | {"the free parameters": problem.names} | hashes
+
+
+def probe(problem: Retrieval) -> list[list[float]]:
+    """A few parameter vectors, each followed by its log-likelihood."""
+    return [
+        [*x, problem.log_likelihood(x)] for x in problem.physical_draws(_PROBES, np.random.default_rng(0))[0].tolist()
+    ]
+
+
+def require_same(
+    manifest: dict[str, Any], now: dict[str, Any], problem: Retrieval, folder: Path, finished: bool
+) -> None:
+    before, changes = manifest["fingerprint"], []
+    for key in {**before, **now}:
+        if before.get(key) != now.get(key):
+            hashed = key in before and key in now and key.startswith(("opacity of", "data of", "stellar"))
+            old, new = (str(side.get(key, "not given"))[:120] for side in (before, now))
+            changes.append(f"the {key} changed" if hashed else f"{key} was {old} and is now {new}")
+    # Code can change too: a user's own profile, or a release that corrects a fault.
+    if not (changes or finished):
+        for *x, value in manifest["probes"]:
+            if not math.isclose(problem.log_likelihood(x), value, rel_tol=1e-4, abs_tol=0.01):
+                changes = ["the same parameters now give another likelihood, so the model's code has changed"]
+    if changes:
+        raise InputError(
+            f"{folder} holds a run of other inputs:\n    "
+            + "\n    ".join(changes[:20])
+            + "\n  Nothing was touched. Restore "
+            "them, choose another folder with --output, or discard that run with --overwrite"
+        )

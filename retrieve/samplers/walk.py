@@ -1,0 +1,103 @@
+"""A differential-evolution walk, with which dynesty finds each new live point.
+
+A step is a multiple of the difference between two other live points (ter Braak 2006), so it takes the shape of
+whatever is left of the prior. Half of the steps move only some coordinates (Vrugt et al. 2009), which mixes
+loosely bound parameters quickly, and a few take the whole difference, which hops between modes. Every proposal is
+symmetric, and the cube wraps round, so the walk keeps the uniform distribution within the likelihood bound.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from dynesty.internal_samplers import InternalSampler, SamplerReturn
+
+_FULL, _PARTIAL, _HOP = range(3)
+_ODDS = np.cumsum([0.46, 0.46])  # of the first two kinds; the rest are hops
+_ACCEPTANCE = 0.25
+
+
+class _Walk(NamedTuple):
+    start: np.ndarray
+    guides: np.ndarray  # a few live points; sending all would burden the root
+    bound: float
+    steps: int
+    scales: np.ndarray
+    seed: Any
+    prior_transform: Any
+    log_likelihood: Any
+
+
+def _draw_steps(walk: _Walk, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """All the steps (step, ndim) and their kinds. They do not depend on the path, so they are drawn at once."""
+    count, ndim = walk.steps, len(walk.start)
+    guides = walk.guides[(walk.guides != walk.start).any(axis=1)]
+    if len(guides) < 2:
+        guides = rng.random((2 * ndim, ndim))
+    first = rng.integers(len(guides), size=count)
+    second = (first + rng.integers(1, len(guides), count)) % len(guides)
+    kinds = np.searchsorted(_ODDS, rng.random(count))
+    moved = (rng.random((count, ndim)) < rng.random((count, 1)) ** 3) | (kinds != _PARTIAL)[:, None]
+    moved[np.arange(count), rng.integers(ndim, size=count)] = True
+    lengths = walk.scales[kinds] * np.exp(0.6 * rng.standard_normal(count)) / np.sqrt(moved.sum(axis=1))
+    lengths[kinds == _HOP] = 1 + 1e-3 * rng.standard_normal((kinds == _HOP).sum())
+    return (guides[first] - guides[second]) * moved * lengths[:, None], kinds
+
+
+class DifferentialWalk(InternalSampler):
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self._steps, self._scales = kwargs["walks"], np.ones(3)
+        self._counts = np.zeros((2, 3))  # of accepted and of tried steps, by kind
+
+    @property
+    def update_bound_interval_ratio(self) -> int:
+        return self._steps
+
+    def prepare_sampler(
+        self, *, loglstar: float, points: list, seeds: list, nested_sampler: Any, **given: Any
+    ) -> list[_Walk]:
+        inside = np.flatnonzero(nested_sampler.live_logl > loglstar)
+        count = min(len(inside), 2 * self.ndim + 16)
+        # dynesty's wrappers copy each vector and print each error; neither is wanted.
+        functions = given["prior_transform"].func, given["loglikelihood"].loglikelihood.func
+        choose, live = nested_sampler.rstate.choice, nested_sampler.live_u
+        return [
+            _Walk(
+                point, live[choose(inside, count, replace=False)], loglstar, self._steps, self._scales, seed, *functions
+            )
+            for point, seed in zip(points, seeds)
+        ]
+
+    @staticmethod
+    def sample(walk: _Walk) -> SamplerReturn:
+        steps, kinds = _draw_steps(walk, np.random.default_rng(walk.seed))
+        u, accepted = walk.start, np.zeros(walk.steps)
+        found = None
+        for index, step in enumerate(steps):
+            trial = (u + step) % 1.0
+            x = walk.prior_transform(trial)
+            value = walk.log_likelihood(x)
+            if value > walk.bound:
+                u, found, accepted[index] = trial, (x, value), 1
+        if found is None:
+            found = (x := walk.prior_transform(u)), walk.log_likelihood(x)
+        counts = np.array([np.bincount(kinds, accepted, 3), np.bincount(kinds, minlength=3)])
+        return SamplerReturn(
+            u=u,
+            v=found[0],
+            logl=found[1],
+            ncalls=walk.steps,
+            tuning_info=counts,
+            evaluation_history=[],
+            proposal_stats=None,
+        )
+
+    def tune(self, tuning_info: np.ndarray, update: bool = True) -> None:
+        self._counts += tuning_info
+        if update:
+            rates = self._counts[0] / np.maximum(self._counts[1], 1)
+            self._scales = np.array(
+                [min(scale * math.exp(rate - _ACCEPTANCE), 3.0) for scale, rate in zip(self._scales, rates)]
+            )
+            self._counts = np.zeros((2, 3))

@@ -143,7 +143,7 @@ class Model:
         for name, state in self.named_states().items():
             altitude = np.full(len(self.pressure), np.nan)
             altitude[: state.column.shape[1]] = (
-                state.column[[TOP_RADIUS, BOTTOM_RADIUS]].mean(axis=0) - 1
+                2 / (1 / state.column[[TOP_RADIUS, BOTTOM_RADIUS]]).sum(axis=0) - 1
             ) * kilometres
             found[name] = {
                 "temperature": state.temperature,

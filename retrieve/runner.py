@@ -133,7 +133,7 @@ def run(
     Raises `InputError` for a fault in the input, and `Stopped` after a signal or `max_time`.
     """
     started, world = time.monotonic(), World.join()
-    folder = RunFolder(output or Path(config).with_name(f"{Path(config).stem}_output"))
+    folder = RunFolder(output or Path(config).parent / f"{Path(config).stem}_output")
     with threadpool_limits(1), ExitStack() as stack:
         with world.together():
             problem = load_retrieval(config, threads, world.allocate)

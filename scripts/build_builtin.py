@@ -74,6 +74,11 @@ def write_phase_curve(spx: Path, target: Path, credit: str) -> None:
     target.write_text(credit + "phase,wavelength,flux_ratio,error\n" + "".join(lines))
 
 
+def write_eclipse(curve: Path, target: Path) -> None:
+    rows = [line.removeprefix("0.5,") for line in curve.read_text().splitlines(True) if line.startswith("0.5,")]
+    target.write_text(STEVENSON + "# These are the points at phase 0.5.\nwavelength,flux_ratio,error\n" + "".join(rows))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("wheels", type=Path)
@@ -87,6 +92,7 @@ def main() -> None:
         curves = data / "gcm/wasp43b_vivien"
         write_phase_curve(curves / "wasp43b_kevin_phase_curve.spx", ROOT / "runs/stevenson2017.csv", STEVENSON)
         write_phase_curve(curves / "wasp43b_gcm_vivien_mod_phase_curve.spx", ROOT / "runs/gcm_phase_curve.csv", GCM)
+        write_eclipse(ROOT / "runs/stevenson2017.csv", ROOT / "runs/stevenson2017_eclipse.csv")
 
 
 if __name__ == "__main__":

@@ -51,11 +51,14 @@ def list_terms(tables: LinearTables, column: np.ndarray, ratios: np.ndarray) -> 
 
 @compiled
 def list_new_rows(counts: np.ndarray, offsets: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """The offsets of the rows in use, in the order of first use, and where each layer's new ones end."""
+    """The offsets of the rows in use, in the order of first use, and where each layer's new ones end.
+
+    `rows` is how many the table has, or 0 if there is no next tile to fetch them for.
+    """
     seen = np.zeros(rows, np.bool_)
-    new, ends = np.empty(rows, np.intp), np.empty(len(counts), np.intp)
+    new, ends = np.empty(rows, np.intp), np.zeros(len(counts), np.intp)
     found = 0
-    for layer in range(len(counts)):
+    for layer in range(len(counts) if rows else 0):
         for term in range(counts[layer]):
             if not seen[offsets[layer, term] // TILE]:
                 seen[offsets[layer, term] // TILE] = True

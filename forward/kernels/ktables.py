@@ -9,9 +9,9 @@ import numpy as np
 
 from ..column import AMOUNT, TEMPERATURE
 from .elementary import exp2
-from .jit import compiled
+from .jit import compiled, inlined
 from .rays import ALL_RAYS, RAYS, absorptance, climb, first_rung
-from .simd import LANES, add_groups, load, store, store_rows, zeros
+from .simd import LANES, Vector, add_groups, load, store, store_rows, zeros
 from .tables import K_UNIT, TILE, KTables, locate
 from .transit import slant_depths
 
@@ -40,63 +40,80 @@ def list_cells(tables: KTables, column: np.ndarray, ratios: np.ndarray) -> tuple
     return offsets, blends, amounts
 
 
-@compiled
-def gas_depths(
-    tables: KTables, tile: int, vector: int, cells: tuple[np.ndarray, ...], layers: int, depths: np.ndarray
-) -> None:
-    """Fill depths (layer, g, LANES) with the optical depth of each layer, for one vector of lanes."""
-    log_k, membership = tables.log_k, tables.membership
-    offsets, blends, amounts = cells
-    _, vectors, temperatures, pressures, points, _ = log_k.shape
-    node = points * LANES
-    start = (tile * vectors + vector) * temperatures * pressures * node
-    for layer in range(layers):
-        amount = zeros(LANES)
-        for gas in range(len(membership)):
-            amount += amounts[layer, gas] * load(membership, (gas * vectors + vector) * LANES, LANES)
-        a, b, c, d = offsets[layer, 0], offsets[layer, 1], offsets[layer, 2], offsets[layer, 3]
-        of_a, of_b, of_c, of_d = blends[layer, 0], blends[layer, 1], blends[layer, 2], blends[layer, 3]
-        for at in range(start, start + node, TILE):
-            exponent = of_a * load(log_k, at + a, TILE) + of_b * load(log_k, at + b, TILE)
-            exponent = exponent + of_c * load(log_k, at + c, TILE) + of_d * load(log_k, at + d, TILE)
-            store(depths, layer * node + at - start, amount * exp2(exponent))
+@inlined
+def _amount(membership: np.ndarray, amounts: np.ndarray, layer: int, vector: int) -> Vector:
+    """How much of each lane's gas a layer holds."""
+    amount = zeros(LANES)
+    for gas in range(len(membership)):
+        amount += amounts[layer, gas] * load(membership, gas * membership.shape[1] + vector * LANES, LANES)
+    return amount
+
+
+@inlined
+def _four(values: np.ndarray, layer: int) -> tuple:
+    return values[layer, 0], values[layer, 1], values[layer, 2], values[layer, 3]
+
+
+@inlined
+def _interpolate(log_k: np.ndarray, at: int, offsets: tuple, blends: tuple) -> Vector:
+    """k for G_GROUP g-points of a vector of lanes."""
+    cool = blends[0] * load(log_k, at + offsets[0], TILE) + blends[1] * load(log_k, at + offsets[1], TILE)
+    return exp2(cool + blends[2] * load(log_k, at + offsets[2], TILE) + blends[3] * load(log_k, at + offsets[3], TILE))
 
 
 @compiled
 def gas_ray_absorptances(
-    weights: np.ndarray, vector: int, layers: int, depths: np.ndarray, out: np.ndarray, row: int
+    tables: KTables, tile: int, cells: tuple[np.ndarray, ...], layers: int, work: np.ndarray, out: np.ndarray
 ) -> None:
-    """Fill this vector's lanes of out (layer, ray, row) with the absorptance from space to each layer's bottom.
+    """Fill out (layer, ray, lane) with the absorptance from space to each layer's bottom.
 
-    Overwrites `depths`. The exponentials have a pass of their own: one long chain of dependent operations would
-    leave the processor waiting, while short ones overlap.
+    `work` holds two rows of g-points: the optical depth so far, and the first rung of the ladder. The exponentials
+    and the ladder are separate loops because one long chain of dependent operations would leave the processor
+    waiting, while short ones overlap.
     """
-    node = weights.shape[1] * LANES
-    for at in range(0, node, TILE):
-        total = zeros(TILE)
-        for layer in range(layers):
-            total += load(depths, layer * node + at, TILE)
-            store(depths, layer * node + at, first_rung(total))
-    for layer in range(layers):
-        mean = zeros(ALL_RAYS)
+    log_k, weights, membership = tables.log_k, tables.weights, tables.membership
+    _, vectors, temperatures, pressures, points, _ = log_k.shape
+    node, row = points * LANES, vectors * LANES
+    for vector in range(vectors):
+        start = (tile * vectors + vector) * temperatures * pressures * node
         for at in range(0, node, TILE):
-            rays = climb(load(depths, layer * node + at, TILE))
-            mean = add_groups(mean, load(weights, vector * node + at, TILE) * rays)
-        store_rows(out, layer * RAYS * row + vector * LANES, row, mean)
+            store(work, at, zeros(TILE))
+        for layer in range(layers):
+            amount = _amount(membership, cells[2], layer, vector)
+            offsets, blends = _four(cells[0], layer), _four(cells[1], layer)
+            for at in range(0, node, TILE):
+                depth = load(work, at, TILE) + amount * _interpolate(log_k, start + at, offsets, blends)
+                store(work, at, depth)
+                store(work, node + at, first_rung(depth))
+            mean = zeros(ALL_RAYS)
+            for at in range(0, node, TILE):
+                rays = climb(load(work, node + at, TILE))
+                mean = add_groups(mean, load(weights, vector * node + at, TILE) * rays)
+            store_rows(out, layer * RAYS * row + vector * LANES, row, mean)
 
 
 @compiled
 def gas_chord_absorptances(
-    weights: np.ndarray, vector: int, layers: int, depths: np.ndarray, paths: np.ndarray, out: np.ndarray, row: int
-) -> None:
-    """Fill this vector's lanes of out (chord, row) with the absorptance along each chord of the transit."""
-    node = weights.shape[1] * LANES
-    for chord in range(0, layers, 2):
-        upper_mean, lower_mean = zeros(LANES), zeros(LANES)
-        for at in range(0, node, TILE):
-            upper, lower = slant_depths(paths, chord, layers, depths, at, node)
-            weight = load(weights, vector * node + at, TILE)
-            upper_mean = add_groups(upper_mean, weight * absorptance(upper))
-            lower_mean = add_groups(lower_mean, weight * absorptance(lower))
-        store(out, chord * row + vector * LANES, upper_mean)
-        store(out, (chord + 1) * row + vector * LANES, lower_mean)
+    tables: KTables, tile: int, cells: tuple[np.ndarray, ...], layers: int, paths: np.ndarray, work: np.ndarray,
+    out: np.ndarray,
+) -> None:  # fmt: skip
+    """Fill out (chord, lane) with the absorptance along each chord of the transit. `work` is (layer, g, LANES)."""
+    log_k, weights, membership = tables.log_k, tables.weights, tables.membership
+    _, vectors, temperatures, pressures, points, _ = log_k.shape
+    node, row = points * LANES, vectors * LANES
+    for vector in range(vectors):
+        start = (tile * vectors + vector) * temperatures * pressures * node
+        for layer in range(layers):
+            amount = _amount(membership, cells[2], layer, vector)
+            offsets, blends = _four(cells[0], layer), _four(cells[1], layer)
+            for at in range(0, node, TILE):
+                store(work, layer * node + at, amount * _interpolate(log_k, start + at, offsets, blends))
+        for chord in range(0, layers, 2):
+            upper_mean, lower_mean = zeros(LANES), zeros(LANES)
+            for at in range(0, node, TILE):
+                upper, lower = slant_depths(paths, chord, layers, work, at, node)
+                weight = load(weights, vector * node + at, TILE)
+                upper_mean = add_groups(upper_mean, weight * absorptance(upper))
+                lower_mean = add_groups(lower_mean, weight * absorptance(lower))
+            store(out, chord * row + vector * LANES, upper_mean)
+            store(out, (chord + 1) * row + vector * LANES, lower_mean)

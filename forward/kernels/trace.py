@@ -11,7 +11,7 @@ from ..column import AMOUNT
 from .depth import fetch_ahead, layer_depths, list_new_rows, list_terms
 from .emission import emit, prepare_layers
 from .jit import compiled
-from .ktables import gas_chord_absorptances, gas_depths, gas_ray_absorptances, list_cells
+from .ktables import gas_chord_absorptances, gas_ray_absorptances, list_cells
 from .rays import RAYS
 from .simd import LANES, scratch
 from .tables import TILE, KTables, LinearTables
@@ -42,14 +42,14 @@ def trace(
     vectors, points = ktables.weights.shape[:2]
     terms = list_terms(linear, column, ratios)
     cells = list_cells(ktables, column, ratios)
-    in_use, in_use_by = list_new_rows(terms[0], terms[1], linear.rows.shape[1])
+    in_use, in_use_by = list_new_rows(terms[0], terms[1], linear.rows.shape[1] if stop - start > TILE else 0)
     haze = np.empty(all_layers, np.float32)
     for layer in range(all_layers):
         haze[layer] = column[AMOUNT, layer] * haze_cross_section
     paths = chord_paths(column) if areas.size else np.empty((0, 0), np.float32)
 
     depths, sources = scratch(all_layers * TILE), scratch((all_layers + 1) * TILE)
-    k_depths = scratch(all_layers * points * LANES)
+    work = scratch((all_layers + 1) * points * LANES)
     # Reading the last gas runs past its channels into what follows. Those lanes are never used.
     row = vectors * LANES
     along_rays = scratch(all_layers * RAYS * row + TILE)
@@ -57,16 +57,12 @@ def trace(
 
     for tile in range(start // TILE, (stop + TILE - 1) // TILE):
         layers = layer_depths(linear.rows, tile, terms, haze, haze_slope, log_wavelength, depths)
-        upcoming = in_use[: in_use_by[layers - 1] if stop > (tile + 1) * TILE else 0]
-        for vector in range(vectors):
-            gas_depths(ktables, tile, vector, cells, layers, k_depths)
-            if areas.size:
-                gas_chord_absorptances(ktables.weights, vector, layers, k_depths, paths, along_chords, row)
-            if intensities.size:
-                gas_ray_absorptances(ktables.weights, vector, layers, k_depths, along_rays, row)
+        upcoming = in_use[: in_use_by[layers - 1]]
         if areas.size:
+            gas_chord_absorptances(ktables, tile, cells, layers, paths, work, along_chords)
             block_starlight(tile, column, layers, depths, paths, (along_chords, row, ktables.stride, gases), areas)
         if intensities.size:
+            gas_ray_absorptances(ktables, tile, cells, layers, work, along_rays)
             prepare_layers(planck_nodes, tile, column, layers, depths, sources)
             width = min(TILE, stop - tile * TILE)
             in_rays = (along_rays, row, ktables.stride, gases)

@@ -13,7 +13,7 @@ POLARISABILITY |= {"N2": 1.740, "O2": 1.581, "HCN": 2.59, "C2H2": 3.33, "C2H4": 
 
 # John (1988): the photodetachment threshold and Table 2; then Table 3, with rows n and columns A to F.
 _THRESHOLD = 1.6419
-_BOUND_FREE = (152.534, 519.534, -118.858, 92.536, -34.194, 4.982)
+_BOUND_FREE = (152.519, 49.534, -118.858, 92.536, -34.194, 4.982)
 _FREE_FREE_SPLIT = 0.3645
 _FREE_FREE_RED = (
     (0, 0, 0, 0, 0, 0),

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..bands import Grid, edges_between
+from ..errors import ModelError
 from .tables import GasTable
 
 _HEADER_WORDS = 10
@@ -31,6 +32,8 @@ def read(path: Path, gas: str) -> GasTable:
     wavelength = np.array([float(f"{w:.7g}") for w in (listed if step <= 0 else start + step * np.arange(channels))])
     if wavelength.max() > 1000:
         raise ValueError("its channels look like wavenumbers, and only tables in µm are read")
+    if pressure.max() > 1e5:
+        raise ModelError(f"{path}: its pressures reach {pressure.max():g} and look like Pa; write it again in atm")
     order = np.argsort(wavelength)
     wavelength = wavelength[order]
     lower, upper = edges_between(wavelength)

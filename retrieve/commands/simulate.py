@@ -9,7 +9,7 @@ def main(arguments: Namespace) -> None:
     stated = [arguments.phases, arguments.error, arguments.wavelengths, arguments.resolution]
     if stated != [None] * 4 and None in stated[:2]:
         raise InputError("a stated grid needs both --phases and --error")
-    folder = arguments.output or arguments.config.with_name(f"{arguments.config.stem}_simulated")
+    folder = arguments.output or arguments.config.parent / f"{arguments.config.stem}_simulated"
     seed = secrets.randbits(32) if arguments.seed is None else abs(arguments.seed)
     grid = StatedGrid(*stated) if arguments.phases else None
     config = simulate(arguments.config, folder, seed, not arguments.no_noise, arguments.from_prior, grid)

@@ -131,7 +131,7 @@ def phase_curves(*runs: Posterior, labels: Sequence[str] | None = None) -> Figur
         names = runs[0].info["observations"]
         source = names[data["observation"][data["band"] == curves["band"][curve]][0]]
         upper.set_title(
-            f"{wavelength:.4g} µm" + (f", {plot_text(source)}" if len(names) > 1 else ""),
+            f"{wavelength:.5g} µm" + (f", {plot_text(source)}" if len(names) > 1 else ""),
             fontsize=10,
             loc="left",
             pad=3,

@@ -9,6 +9,7 @@ _EDGE = 0.05  # the share of the prior that counts as being at a bound
 _PILED_UP = 0.15  # this much of the posterior there is three times the prior's density
 _LIKE_THE_PRIOR = 0.08  # the largest gap between the two cumulative distributions
 _UNLIKELY = 1e-3
+_FROM_THE_FLOOR = 0.25
 
 
 def _against_priors(posterior: Posterior) -> list[str]:
@@ -45,9 +46,20 @@ def _goodness(posterior: Posterior) -> list[str]:
     return []
 
 
+def _depth(posterior: Posterior) -> list[str]:
+    lowest = posterior.profiles["contribution"][:, -1]
+    regions = [name for name, shares in zip(posterior.info["regions"], lowest) if (shares > _FROM_THE_FLOOR).any()]
+    if not regions:
+        return []
+    return [
+        f"At the best fit, up to {lowest.max():.0%} of a channel's light comes from the very bottom of the atmosphere "
+        f"({', '.join(regions)}), so the result depends on atmosphere.pressure_range"
+    ]
+
+
 def referee(posterior: Posterior, beyond_tables: dict[tuple[str, str], float]) -> list[str]:
     """`beyond_tables` is the share of the posterior in which a region leaves a table's temperatures."""
-    found = _goodness(posterior) + _against_priors(posterior)
+    found = _goodness(posterior) + _against_priors(posterior) + _depth(posterior)
     if (count := posterior.info["effective_samples"]) < _FEW_SAMPLES:
         found.append(f"Only {count:.0f} effective samples, so the intervals are noisy; use more live points or steps")
     for region in dict.fromkeys(region for region, _ in beyond_tables):

@@ -36,7 +36,7 @@ def known_options(dynamic: bool) -> list[str]:
 
 def default_walks(ndim: int) -> int:
     """Chosen with scripts/sampler_bias.py."""
-    return max(25, 6 * ndim)
+    return max(25, 5 * ndim)
 
 
 def _quietly(function: Callable[[Any], Any], item: Any) -> Any:

@@ -33,7 +33,7 @@ def known_options(dynamic: bool) -> list[str]:
 
 def default_steps(ndim: int) -> int:
     """Chosen with scripts/sampler_bias.py."""
-    return max(8, 2 * ndim)
+    return max(8, 3 * ndim)
 
 
 @dataclass

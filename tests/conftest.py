@@ -1,0 +1,32 @@
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import pytest
+from helpers import write_config
+from hypothesis import HealthCheck, settings
+
+import retrieve
+from retrieve.simulation import simulate
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def finished(tmp_path_factory):
+    """The folder of a small run on simulated data, with an observation whose name is awkward everywhere."""
+    folder = tmp_path_factory.mktemp("finished")
+    changes = {
+        "observations.0.name": "=a/b_$x$ 5%",
+        "observations.0.offset": {"uniform": [-1e-4, 1e-4], "value": 2e-5},
+        "geometry.offset": {"uniform": [-30, 30], "value": 10},
+        "regions.all.chemistry.H2O": {"log_uniform": [1e-6, 1e-2], "value": 1e-3},
+        "regions.all.chemistry.CO": 1e-3,
+        "sampler.live_points": 100,
+    }
+    config = simulate(write_config(folder, changes), folder / "simulated", 3)
+    retrieve.run(config, folder / "run", quiet=True)
+    return folder / "run"

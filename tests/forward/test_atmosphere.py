@@ -1,0 +1,124 @@
+"""Temperature profiles, chemistry and the opacities that come from formulae."""
+
+import numpy as np
+import pytest
+from helpers import BUILTIN, GRAVITY, isothermal, make_model, write_table
+
+from forward import Atmosphere, Chemistry, ModelError, Opacity, Region, Temperature, Unphysical
+from forward.equilibrium import EquilibriumTable
+from forward.opacity import continuum
+from forward.temperature import PROFILES
+
+
+def profile(name, pressure, **values):
+    numbers = np.array([value for _, value, _ in Temperature(name, **values).numbers()], float)
+    return PROFILES[name].function(np.log(pressure), numbers, 1e-6, 10.0, GRAVITY)
+
+
+def gases(chemistry, temperature=None):
+    model = make_model(Region(temperature or Temperature("isothermal", T=1500), chemistry), BUILTIN)
+    return model.pressure, model.profiles()["day"]
+
+
+def test_npoint_is_linear_in_log_pressure_and_can_be_smoothed():
+    nodes = {"T_surf": 2000, "T_1": 1000, "P_1": 0.1, "T_top": 1500, "P_top": 1e-3}
+    pressure = np.geomspace(1e-6, 10, 71)
+
+    def sharp(x):
+        return np.interp(x, [-3, -1, 1], [1500, 1000, 2000])
+
+    np.testing.assert_allclose(profile("npoint", pressure, **nodes), sharp(np.log10(pressure)))
+    averaged = sharp(np.log10(pressure)[:, None] + np.linspace(-0.4, 0.4, 2001)).mean(axis=1)
+    np.testing.assert_allclose(profile("npoint", pressure, smoothing=0.8, **nodes), averaged, atol=0.1)
+    assert profile("npoint", np.array([1e-6, 10**-2.5]), T_surf=2000, T_top=1000) == pytest.approx([1000, 1500])
+
+
+def test_guillot_matches_taurex():
+    got = profile("guillot", np.array([10, 1, 0.1, 1e-4]), T_eq=1400, T_int=200, kappa_ir=1e-2, gamma=0.4)
+    np.testing.assert_allclose(got, [1611.778, 1521.385, 1322.844, 1280.660], rtol=1e-5)  # from TauREx 3.3.2
+
+
+def test_madhusudhan_and_seager_satisfies_its_defining_equations():
+    pressure = np.array([1e-5, 1e-3 * (1 - 1e-9), 1e-3, 0.01, 0.3, 1, 5])
+    t = profile("madhusudhan", pressure, T_top=1000, alpha_1=0.4, alpha_2=0.2, P_1=1e-3, P_2=0.01, P_3=1)
+    assert 1e-6 * np.exp(0.4 * np.sqrt(t[0] - 1000)) == pytest.approx(1e-5)
+    assert 0.01 * np.exp(0.2 * np.sqrt(t[4] - t[3])) == pytest.approx(0.3)
+    assert t[1] == pytest.approx(t[2]) and t[2] > t[3] and t[5] == t[6]
+
+
+def test_hydrogen_and_helium_fill_the_rest_and_a_gas_can_change_with_height():
+    pressure, found = gases(Chemistry(H2O=0.1, H2O_top=1e-5, H2O_P_break=1e-2, H2O_width=2, CO=0.2))
+    np.testing.assert_allclose(found["H2O"], 10 ** np.interp(np.log10(pressure), [-3, -1], [-5, -1]))
+    np.testing.assert_allclose(found["H2"] + found["He"] + found["H2O"] + found["CO"], 1)
+    np.testing.assert_allclose(found["He"] / found["H2"], 0.17)
+    with pytest.raises(Unphysical, match="mixing ratios above 1"):
+        gases(Chemistry(H2O=0.6, CO=0.6))
+
+
+def test_the_equilibrium_table_matches_direct_solutions():
+    from build_equilibrium import Solver
+
+    solve, table, rng = Solver(), EquilibriumTable.load(), np.random.default_rng(0)
+    errors = []
+    for _ in range(150):
+        t, p, z, c = rng.uniform(500, 4000), 10 ** rng.uniform(-6, 2), 10 ** rng.uniform(-1, 2), rng.uniform(0.2, 1.8)
+        direct, ours = solve(t, p, z, c), table.mixing_ratios(np.log([p]), np.array([t]), z, c, 0.0)[0]
+        errors += list(np.abs(np.log10(ours[direct > 1e-9] / direct[direct > 1e-9])))
+    assert np.median(errors) < 0.01 and np.quantile(errors, 0.99) < 0.15
+
+
+def test_equilibrium_conserves_the_elements_and_dissociates_when_hot():
+    _, warm = gases(Chemistry("equilibrium", metallicity=1, C_O=0.55))
+    assert warm["CO"][10] / (warm["CO"][10] + warm["H2O"][10]) == pytest.approx(0.55, abs=0.01)
+    assert warm["CO"][10] / warm["H2"][10] == pytest.approx(2 * 10 ** (8.43 - 12), rel=0.02)
+    _, hot = gases(Chemistry("equilibrium", metallicity=1, C_O=0.55), Temperature("isothermal", T=3500))
+    assert hot["H"][0] > 0.9 and hot["H2O"][0] < 1e-9 and hot["e-"][0] > 1e-6
+
+
+def test_quenching_and_overriding():
+    cooling = Temperature("npoint", T_surf=2000, T_top=500, P_top=1e-3)
+    pressure, plain = gases(Chemistry("equilibrium", metallicity=1, C_O=0.55), cooling)
+    _, found = gases(Chemistry("equilibrium", metallicity=1, C_O=0.55, P_quench=pressure[33], H2O=0.01), cooling)
+    np.testing.assert_allclose(found["CH4"], np.append([plain["CH4"][33]] * 33, plain["CH4"][33:]), rtol=0.012)
+    np.testing.assert_allclose(found["H2O"], 0.01)
+    np.testing.assert_allclose(sum(ratio for gas, ratio in found.items() if gas not in ("temperature", "altitude")), 1)
+
+
+def test_h_minus_against_published_values():
+    # Wishart (1979) gives 39.9e-18 cm^2 at the peak.
+    assert continuum.h_minus_bound_free(np.array([0.85, 1.65])) == pytest.approx([39.9e-18, 0], rel=5e-3, abs=0)
+    # Gray (2005, equation 8.13) is an independent fit to the same calculations of Bell & Berrington (1987).
+    wavelength = np.array([0.8, 1.2, 2, 5])
+    x, theta = np.log10(wavelength * 1e4), np.log10(5040 / 3500)
+    terms = [
+        [-2.2763, -1.6850, 0.76661, -0.053346],
+        [15.2827, -9.2846, 1.99381, -0.142631],
+        [-197.789, 190.266, -67.9775, 10.6913, -0.625151],
+    ]
+    gray = 1e-26 * 10 ** sum(
+        np.polynomial.polynomial.polyval(x, term) * theta**power for power, term in enumerate(terms)
+    )
+    np.testing.assert_allclose(continuum.h_minus_free_free(wavelength, 3500), gray, rtol=0.03)
+
+
+def test_h_minus_absorbs_as_the_ions_that_the_saha_equation_gives(tmp_path):
+    wavelength, temperature = np.array([0.6, 0.85]), 2500
+    tables = write_table(tmp_path / "H2O.h5", 0, wavelength)
+    ions = make_model(
+        isothermal(temperature, H=0.1, **{"e-": 1e-6}),
+        Opacity(gases=tables),
+        atmosphere=Atmosphere(H_minus=True, rayleigh=False),
+    )
+    # The same absorption, as the cross-section of a gas, which grows with the electrons' density.
+    pressure = np.geomspace(1e-7, 100, 400)
+    thermal = (6.62607e-34**2 / (2 * np.pi * 9.10938e-31 * 1.380649e-23 * temperature)) ** 1.5
+    per_atom = (
+        1e-6 * pressure * 1e5 / (1.380649e-23 * temperature) * thermal / 4 * np.exp(0.7551 * 11604.5 / temperature)
+    )
+    sections = per_atom[:, None, None] * continuum.h_minus_bound_free(wavelength)
+    atoms = Opacity(gases=write_table(tmp_path / "H.h5", sections, wavelength, pressure, gas="H"))
+    twin = make_model(isothermal(temperature, H=0.1), atoms, atmosphere=Atmosphere(rayleigh=False))
+    bare = (1.036 * 71492 / (0.667 * 695700)) ** 2
+    np.testing.assert_allclose(ions.transit_depth() - bare, twin.transit_depth() - bare, rtol=4e-3)
+    with pytest.raises(ModelError, match="atomic hydrogen and electrons"):
+        make_model(isothermal(2500), atmosphere=Atmosphere(H_minus=True))

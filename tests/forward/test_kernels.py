@@ -1,0 +1,107 @@
+"""The fast kernels against their plain float64 twins."""
+
+import numba
+import numpy as np
+import pytest
+from helpers import BUILTIN, CROSS_SECTIONS, make_model, write_table
+
+from forward import Atmosphere, Chemistry, Clouds, Geometry, Opacity, Orbit, Region, Temperature
+from forward.bands import Band, windows_of
+from forward.kernels.elementary import arccos_over_pi, decay
+from forward.kernels.rays import SECANTS, climb, first_rung
+from forward.kernels.simd import LANES, load, store
+from forward.observer import Observer
+from forward.orbit import View
+from forward.quantities import Free
+
+GASES = ("H2O", "CO", "CH4")
+
+
+def free_regions():
+    regions = {}
+    for index, name in enumerate(("day", "term", "night", "spot")):
+        t = [Free(4 * index + node) for node in range(4)]
+        profile = Temperature("npoint", T_surf=t[0], T_1=t[1], P_1=1, T_2=t[2], P_2=0.1, T_top=t[3], P_top=1e-3)
+        clouds = Clouds(P_deck=Free(19), haze_factor=Free(20)) if name == "term" else Clouds()
+        regions[name] = Region(profile, Chemistry(**{gas: Free(16 + at) for at, gas in enumerate(GASES)}), clouds)
+    return regions
+
+
+def draw(rng, extreme):
+    temperatures = rng.choice([300, 3000], 16) if extreme else rng.uniform(300, 3000, 16)
+    amounts = 10 ** rng.uniform([-10, -10, -10, -3, -2], [-1, -1, -1, 2, 4])
+    return np.r_[temperatures, amounts, rng.uniform([0, -60, -90, 5, 50], [50, 60, 90, 100, 130])]
+
+
+def observe(opacity, edges, **parts):
+    geometry = Geometry(theta_K=Free(21), offset=Free(22), spot_longitude=Free(23), spot_radius=Free(24))
+    parts = {"atmosphere": Atmosphere(layers=15), "geometry": geometry, "orbit": Orbit(inclination=Free(25))} | parts
+    model = make_model(free_regions(), opacity, **parts)
+    windows = windows_of([Band.top_hat(*pair) for pair in zip(edges, edges[1:])], model.grid)
+    view_of, band_of = np.divmod(np.arange(9 * len(windows)), len(windows))
+    return Observer(model, windows, [View(phase / 8 + 0.03) for phase in range(8)], view_of - 1, band_of), view_of == 0
+
+
+@pytest.fixture(scope="module")
+def mismatched_ktables(tmp_path_factory):
+    """More channels than a tile, and gases with their own pressures, temperatures and g-points."""
+    folder, rng = tmp_path_factory.mktemp("ktables"), np.random.default_rng(0)
+    for index, (gas, points) in enumerate(zip(GASES, (3, 4, 6))):
+        pressure, temperature = np.geomspace(1e-5, 50, 3 + index), np.linspace(400, 2800, 5 - index)
+        values = np.sort(10 ** rng.uniform(-26, -20, (len(pressure), len(temperature), 70, points)))
+        values[:, 0, ::7] = 0
+        weights = np.polynomial.legendre.leggauss(points)[1] / 2
+        write_table(folder / f"{gas}.h5", values, np.geomspace(1, 10, 71), pressure, temperature, gas, weights)
+    return Opacity(gases=folder)
+
+
+@pytest.mark.parametrize(
+    "kind, draws", [("cross-sections", 16), ("no continuum", 8), ("builtin", 2), ("mismatched", 2)]
+)
+def test_fast_and_plain_agree_over_wide_priors(kind, draws, mismatched_ktables):
+    opacities = {
+        "cross-sections": CROSS_SECTIONS,
+        "no continuum": Opacity(gases=CROSS_SECTIONS.gases),
+        "builtin": BUILTIN,
+    }
+    edges = np.linspace(1.125, 1.65, 16) if kind == "builtin" else np.geomspace(1.1, 9.9, 12)
+    observer, transit = observe(opacities.get(kind, mismatched_ktables), edges)
+    rng = np.random.default_rng(1)
+    for number in range(draws):
+        x = draw(rng, number % 2)
+        fast, plain = observer(x), observer.plainly(x, 1000)
+        assert np.abs(fast - plain)[~transit].sum() / plain[~transit].sum() < 1e-4
+        np.testing.assert_allclose(fast[transit], plain[transit], rtol=1e-6)
+
+
+def test_many_tiles_threads_and_an_opaque_column(tmp_path):
+    rng, wavelength = np.random.default_rng(2), np.geomspace(1, 10, 333)
+    for gas in GASES:
+        write_table(tmp_path / f"{gas}.h5", 10 ** rng.normal(-21, 1, (2, 2, 333)), wavelength, gas=gas)
+    edges = np.geomspace(1, 10, 7)
+    (single, transit), (threaded, _) = (observe(Opacity(gases=tmp_path), edges, threads=count) for count in (1, 3))
+    x = draw(rng, False)
+    x[16:19] = 0.1
+    np.testing.assert_array_equal(single(x), threaded(x))
+    np.testing.assert_allclose(single(x), single.plainly(x, 1000), rtol=3e-4)
+    np.testing.assert_allclose(single(x)[transit], single.plainly(x, 1)[transit], rtol=1e-6)
+
+
+@numba.njit
+def elementary(x, out):
+    falling, rising = decay(load(x, 0, LANES))
+    store(out, 0, falling)
+    store(out, LANES, rising)
+    store(out, 2 * LANES, arccos_over_pi(load(x, LANES, LANES)))
+    store(out, 3 * LANES, climb(first_rung(0.0 - load(x, 0, LANES))))
+
+
+def test_the_polynomials_and_the_ladder():
+    rng, out = np.random.default_rng(3), np.empty((3 + len(SECANTS), LANES), np.float32)
+    for _ in range(200):
+        x = np.array([-(10 ** rng.uniform(-12, 1.9, LANES)), rng.uniform(-1.1, 1.1, LANES)], np.float32)
+        elementary(x, out)
+        power, cosine = x.astype(float)
+        np.testing.assert_allclose(out[:2], [2**power, -np.expm1(power * np.log(2))], rtol=1e-6)
+        np.testing.assert_allclose(out[2], np.arccos(cosine.clip(-1, 1)) / np.pi, atol=3e-7)
+        np.testing.assert_allclose(out[3:], -np.expm1(np.outer(SECANTS, power)), rtol=2e-6)

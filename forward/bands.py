@@ -166,9 +166,10 @@ def windows_of(bands: Sequence[Band], grid: Grid, label: str = "the data") -> li
             continue
         if shares.sum() < 1 - _MOST_UNCOVERED:
             raise OutsideTables(
-                f"the band {band.wavelength[0]:.4g}-{band.wavelength[-1]:.4g} µm lies outside the opacity tables, which "
-                f"cover {grid.describe()}; the data span {min(b.wavelength[0] for b in bands):.4g}-"
-                f"{max(b.wavelength[-1] for b in bands):.4g} µm. Mask those wavelengths, check their unit, or use wider tables",
+                f"the band {band.wavelength[0]:.4g}-{band.wavelength[-1]:.4g} µm lies outside the opacity tables, "
+                f"which cover {grid.describe()}; the data span {min(b.wavelength[0] for b in bands):.4g}-"
+                f"{max(b.wavelength[-1] for b in bands):.4g} µm. Mask those wavelengths, check their unit, or use "
+                "wider tables",
                 number,
             )
         clipped += shares.sum() < 1 - 1e-4
@@ -178,15 +179,17 @@ def windows_of(bands: Sequence[Band], grid: Grid, label: str = "the data") -> li
         windows.append(Window(int(cell[0] + used[0]), shares / shares.sum()))
     if too_fine:
         warn(
-            f"{label}: {too_fine} of {len(bands)} bins are finer than the opacity tables; they are modelled by their overlap with "
-            "the tables' channels, so the model has no structure on the data's scale"
+            f"{label}: {too_fine} of {len(bands)} bins are finer than the opacity tables; they are modelled by "
+            "their overlap with the tables' channels, so the model has no structure on the data's scale"
         )
     if clipped:
         warn(
-            f"{label}: {clipped} bands have up to {_MOST_UNCOVERED:.0%} of their response outside the tables, which is left out"
+            f"{label}: {clipped} bands have up to {_MOST_UNCOVERED:.0%} of their response outside the tables, which "
+            "is left out"
         )
     if replaced:
         warn(
-            f"{label}: bins that nearly match the tables' {', '.join(sorted(replaced))} channels take those channels' response"
+            f"{label}: bins that nearly match the tables' {', '.join(sorted(replaced))} channels take those "
+            "channels' response"
         )
     return windows

@@ -14,7 +14,10 @@ class ModelWarning(UserWarning):
 
 
 class Unphysical(ValueError):
-    """No atmosphere has these parameter values. The message is the cause, and holds no numbers, so it can be tallied."""
+    """No atmosphere has these parameter values.
+
+    The message is the cause, and holds no numbers, so it can be tallied.
+    """
 
 
 def warn(message: str) -> None:

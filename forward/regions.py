@@ -34,7 +34,7 @@ def cover_planet(regions: Mapping[str, Region], geometry: Geometry) -> list[Regi
     for name in regions:
         if name not in REGIONS:
             raise ModelError(f"unknown region '{name}'; {suggest(name, REGIONS)}")
-    if ("spot" in regions) != (geometry.spot_radius != 0):
+    if ("spot" in regions) != (geometry.spot_radius != 0) or (geometry.spot_longitude != 0 and "spot" not in regions):
         raise ModelError("a hot spot needs both a 'spot' region and a geometry.spot_radius above zero")
     bands = {name: region for name, region in regions.items() if name != "spot"}
     needed = ("day", "night") if geometry.theta_K == 0 else REGIONS[:3]

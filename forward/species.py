@@ -10,7 +10,7 @@ _ATOMIC_MASSES = {element.symbol: element.mass for element in periodictable.elem
 _FORMULA = re.compile(r"(?:[A-Z][a-z]?(?:[1-9]\d?)?)+\+?")
 
 # Lower-case file names are ambiguous ("co"); these are the readings that an atmosphere calls for.
-COMMON = "H2O CO CO2 CH4 NH3 HCN C2H2 C2H4 H2S SO2 PH3 OH N2 O2 O3 Na K TiO VO FeH SiO AlO CrH Fe H".split()  # fmt: skip
+COMMON = "H2O CO CO2 CH4 NH3 HCN C2H2 C2H4 H2S SO2 PH3 OH N2 O2 O3 Na K TiO VO FeH SiO AlO CrH Fe H".split()
 
 
 def atoms_of(gas: str) -> dict[str, int]:

@@ -23,7 +23,8 @@ def stellar_intensity(source: str | Path, grid: Grid, temperature: float | None)
         wavelength, flux = read_curve(Path(source))
     if grid.lower[0] < wavelength[0] or grid.upper[-1] > wavelength[-1]:
         raise ModelError(
-            f"{source} covers {wavelength[0]:.4g}-{wavelength[-1]:.4g} µm, but the model needs {grid.describe()}; {_FORMAT}"
+            f"{source} covers {wavelength[0]:.4g}-{wavelength[-1]:.4g} µm, but the model needs {grid.describe()}; "
+            f"{_FORMAT}"
         )
     knots = np.union1d(wavelength, np.union1d(grid.lower, grid.upper))
     at_knots, middle = np.interp(knots, wavelength, flux), (knots[1:] + knots[:-1]) / 2

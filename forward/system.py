@@ -8,7 +8,7 @@ import numpy as np
 
 from .chemistry import Chemistry
 from .errors import ModelError, suggest
-from .quantities import ANGLE, PRESSURE, TEMPERATURE, Number, Quantity
+from .quantities import ANGLE, PRESSURE, Number, Quantity
 from .temperature import Temperature
 
 REGIONS = ("day", "term", "night", "spot")

@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 from . import __version__
 from .errors import InputError, RunError, Stopped
@@ -36,19 +35,22 @@ def _numbers(text: str) -> list[float]:
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        "python -m retrieve", description="Bayesian retrieval of exoplanet phase curves.", epilog=_EPILOG,
-        formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False,
-    )  # fmt: skip
+        "python -m retrieve",
+        description="Bayesian retrieval of exoplanet phase curves.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
     parser.add_argument("--version", action="version", version=f"retrieve {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, purpose: str, subject: str = "", **options: Any) -> argparse.ArgumentParser:
+    def command(name: str, purpose: str, subject: str = "") -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
-        if subject:
-            about = {"config": {"metavar": "CONFIG", "help": "a TOML file"}}.get(
-                subject, {"metavar": "DIR", "help": "a run's folder"}
-            )
-            added.add_argument(subject, **{"type": Path} | about | options)
+        if subject == "config":
+            added.add_argument(subject, type=Path, metavar="CONFIG", help="a TOML file")
+        elif subject:
+            count = "+" if subject == "folders" else None
+            added.add_argument(subject, type=Path, nargs=count, metavar="DIR", help="a run's folder")
         return added
 
     init = command("init", "write a commented, working config with its data")
@@ -66,7 +68,7 @@ def build_parser() -> argparse.ArgumentParser:
         )
     command("status", "show a run's progress and provisional posterior", "folder")
     command("plot", "redraw a finished run's plots", "folder")
-    command("compare", "compare runs on the same data: evidence, chi2 and leave-out scores", "folders", nargs="+")
+    command("compare", "compare runs on the same data: evidence, chi2 and leave-out scores", "folders")
 
     forward = command("forward", "compute spectra from a config's values", "config")
     kind = forward.add_mutually_exclusive_group(required=True)

@@ -51,7 +51,9 @@ class Posterior:
                 if (version := file.attrs["format_version"]) > FORMAT_VERSION:
                     raise InputError(f"{path} was written by a newer release (format {version}); upgrade to open it")
                 arrays = {name: file[name][()] for name in _ARRAYS}
-                groups = {group: {name: array[()] for name, array in file[group].items()} for group in _GROUPS}
+                groups: dict[str, Any] = {
+                    group: {name: array[()] for name, array in file[group].items()} for group in _GROUPS
+                }
                 names, config, info = (
                     list(file["names"].asstr()),
                     file["config"].asstr()[()],

@@ -94,7 +94,8 @@ class Retrieval:
         depths = points.rows["value"][points.view_of == TRANSIT]
         if len(depths) and not 0.5 < np.median(depths) / self.observer.area_ratio(values) < 2:
             warn(
-                f"the transit depths, about {np.median(depths):.3g}, are far from (R_p/R_s)^2 = {self.observer.area_ratio(values):.3g}"
+                f"the transit depths, about {np.median(depths):.3g}, are far from (R_p/R_s)^2 = "
+                f"{self.observer.area_ratio(values):.3g}"
             )
         if len(points.views) > 1 and not model.column_of.any():
             warn("one atmosphere covers the whole planet, so its thermal emission is the same at every phase")

@@ -34,9 +34,17 @@ from .samplers.interface import Samples, SamplingTask
 
 def sampling_task(pool: Pool, settings: SamplerSection, seed: int, **resumption: Any) -> SamplingTask:
     return SamplingTask(
-        len(pool.problem.names), pool.prior_transform, pool.log_likelihood, pool.map, pool.world.size, seed,
-        settings.live_points, settings.dynamic, settings.options, **resumption,
-    )  # fmt: skip
+        len(pool.problem.names),
+        pool.prior_transform,
+        pool.log_likelihood,
+        pool.map,
+        pool.world.size,
+        seed,
+        settings.live_points,
+        settings.dynamic,
+        settings.options,
+        **resumption,
+    )
 
 
 @contextmanager
@@ -86,8 +94,9 @@ def _sample(folder: RunFolder, pool: Pool, manifest: dict[str, Any], started: fl
     state = checkpoints.load()
     if not quiet:
         print(
-            f"{'Starting' if state is None else 'Resuming'} {settings.name} on {len(pool.problem.names)} parameters and "
-            f"{len(pool.problem.points):,} points, with {pool.world.size} rank(s) and seed {manifest['seed']}, in {folder.path}",
+            f"{'Starting' if state is None else 'Resuming'} {settings.name} on {len(pool.problem.names)} parameters "
+            f"and {len(pool.problem.points):,} points, with {pool.world.size} rank(s) and seed {manifest['seed']}, in "
+            f"{folder.path}",
             flush=True,
         )
     if not isinstance(state, Samples):

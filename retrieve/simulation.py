@@ -30,7 +30,7 @@ _CARRIED_OVER = ("kind", *NUISANCES)
 
 @dataclass(frozen=True)
 class StatedGrid:
-    """A phase curve to simulate in place of the config's data: on bins of equal resolving power, or else the tables' own."""
+    """A phase curve in place of the config's data: on bins of equal resolving power, or else the tables' own."""
 
     phases: list[float]
     error: float

@@ -24,7 +24,7 @@ from typing import Any
 import numpy as np
 from benchmark_machine import peak_rates, processor
 from benchmark_workloads import PAPER_WAVELENGTHS, cross_sections, paper_benchmark
-from variations import RUNS, changed, example, write
+from variations import RUNS, Config, changed, example, write
 
 from forward import ModelWarning
 from forward.kernels.depth import list_new_rows, list_terms
@@ -82,10 +82,13 @@ def paper(arguments: argparse.Namespace) -> None:
     table1 = build_model(load_config(config, use_values=True))
     profiles, megabytes = table1.profiles(), in_new_process(config, 5)[1]
     theirs = peer(
-        arguments, peer="taurex", repeats=3, tables=str(cross_sections(arguments.work, PAPER_WAVELENGTHS)),
+        arguments,
+        peer="taurex",
+        repeats=3,
+        tables=str(cross_sections(arguments.work, PAPER_WAVELENGTHS)),
         temperature={name: profile["temperature"].tolist() for name, profile in profiles.items()},
         gases={name: {gas: profile[gas][0] for gas in ("H2O", "CO", "CH4")} for name, profile in profiles.items()},
-    )  # fmt: skip
+    )
     print(f"TauREx: {theirs['seconds']:.2f} s, {theirs['megabytes']:.0f} MB. Our peak: {megabytes:.0f} MB")
     for label, wide in (("about Table 1", False), ("wide", True)):
         ours = times([Retrieval.from_toml(paper_benchmark(arguments.work, wide=wide))], 200).mean()
@@ -108,20 +111,21 @@ def ktables(arguments: argparse.Namespace) -> None:
     (arguments.work / "point.csv").write_text("phase,wavelength,flux_ratio,error\n0.5,4.5,4e-3,1e-4\n")
     bare = changed(example("wasp43b"), {"atmosphere.layers": 2, "observations.0.file": "point.csv"})
     print(
-        f"overhead: {times([Retrieval.from_toml(write(bare, arguments.work / 'bare.toml'))], 10_000).mean() * 1e6:.0f} µs"
+        "overhead: "
+        f"{times([Retrieval.from_toml(write(bare, arguments.work / 'bare.toml'))], 10_000).mean() * 1e6:.0f} µs"
     )
     print(f"start to first likelihood: {np.median([in_new_process(WASP43B, 1)[0] for _ in range(5)]):.2f} s")
 
 
 def phases(arguments: argparse.Namespace) -> None:
-    pattern = {"geometry.offset": {"uniform": [-45, 45]}, "geometry.theta_K": {"uniform": [5, 40]}}
-    orbit = {
+    pattern: Config = {"geometry.offset": {"uniform": [-45, 45]}, "geometry.theta_K": {"uniform": [5, 40]}}
+    orbit: Config = {
         "orbit.eccentricity": {"uniform": [0, 0.9]},
         "orbit.omega": {"uniform": [0, 360]},
         "orbit.inclination": {"uniform": [60, 90]},
     }
-    spot = {"geometry.spot_longitude": {"uniform": [-60, 60]}, "geometry.spot_radius": {"uniform": [10, 70]}}
-    spot["regions.spot"] = {"temperature": {"same_as": "day"}, "chemistry": {"same_as": "day"}}  # type: ignore[dict-item]
+    spot: Config = {"geometry.spot_longitude": {"uniform": [-60, 60]}, "geometry.spot_radius": {"uniform": [10, 70]}}
+    spot["regions.spot"] = {"temperature": {"same_as": "day"}, "chemistry": {"same_as": "day"}}
     problems = [Retrieval.from_toml(paper_benchmark(arguments.work, phases=count)) for count in (1, 100, 1000)]
     for other in problems[1:]:  # where a table happens to lie in memory matters more than the effect sought
         other.model.fast = problems[0].model.fast
@@ -148,14 +152,9 @@ def scaling(arguments: argparse.Namespace) -> None:
         seconds, megabytes = np.median(times([Retrieval.from_toml(config)], 60)), in_new_process(config, 2)[1]
         print(f"{label.replace('changes', 'layers')}: {seconds * 1e3:.2f} ms, {megabytes:.0f} MB")
     for layers in (50, 500):
-        config = paper_benchmark(
-            arguments.work, **base | {"changes": {"atmosphere.layers": layers, "observations": _curve(config)}}
-        )
+        changes = {"atmosphere.layers": layers, "observations": load_config(config).raw["observations"][:1]}
+        config = paper_benchmark(arguments.work, base["wavelengths"], changes=changes)
         print(f"no transit, {layers} layers: {np.median(times([Retrieval.from_toml(config)], 60)) * 1e3:.2f} ms")
-
-
-def _curve(config: Path) -> list[dict[str, str]]:
-    return load_config(config).raw["observations"][:1]
 
 
 def accuracy(arguments: argparse.Namespace) -> None:
@@ -188,7 +187,8 @@ def limits(arguments: argparse.Namespace) -> None:
     problem = Retrieval.from_toml(paper_benchmark(arguments.work))
     linear, rows = problem.model.fast._tables[0], 0
     for state in problem.model.named_states(problem.prior_transform(np.full(len(problem.names), 0.5))).values():
-        rows += list_new_rows(*list_terms(linear, state.column, state.ratios)[:2], linear.rows.shape[1])[1][-1]
+        counts, offsets, _ = list_terms(linear, state.column, state.ratios)
+        rows += list_new_rows(counts, offsets, linear.rows.shape[1])[1][-1]
     print(f"table read per likelihood: up to {rows * PAPER_WAVELENGTHS * 4 / 1e6:.0f} MB")
     with tempfile.TemporaryDirectory() as empty:
         subprocess.run(
@@ -217,7 +217,8 @@ def ranks(arguments: argparse.Namespace) -> None:
         walls.append(time.perf_counter() - start)
         summary = json.loads((folder / "summary.json").read_text())
         print(
-            f"{count} rank(s): {walls[-1]:.0f} s, {summary['n_calls']:,} calls, ln Z {summary['log_evidence']}, {summary['seconds']}",
+            f"{count} rank(s): {walls[-1]:.0f} s, {summary['n_calls']:,} calls, ln Z {summary['log_evidence']}, "
+            f"{summary['seconds']}",
             flush=True,
         )
     print(f"speed-up: {walls[1] / walls[0]:.2f}x")

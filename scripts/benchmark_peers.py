@@ -30,10 +30,15 @@ def taurex_workload(job: dict) -> Workload:
         for gas, ratio in job["gases"][region].items():
             chemistry.addGas(ConstantGas(gas, ratio))
         model = kind(
-            planet=Planet(planet_mass=2.05, planet_radius=1.036), star=BlackbodyStar(temperature=4520, radius=0.667),
-            temperature_profile=TemperatureArray(tp_array=job["temperature"][region][::-1]), chemistry=chemistry,
-            nlayers=100, atm_min_pressure=1.0, atm_max_pressure=1e6, **({"ngauss": 30} if kind is EmissionModel else {}),
-        )  # fmt: skip
+            planet=Planet(planet_mass=2.05, planet_radius=1.036),
+            star=BlackbodyStar(temperature=4520, radius=0.667),
+            temperature_profile=TemperatureArray(tp_array=job["temperature"][region][::-1]),
+            chemistry=chemistry,
+            nlayers=100,
+            atm_min_pressure=1.0,
+            atm_max_pressure=1e6,
+            **({"ngauss": 30} if kind is EmissionModel else {}),
+        )
         model.add_contribution(AbsorptionContribution())
         model.add_contribution(RayleighContribution())
         model.build()

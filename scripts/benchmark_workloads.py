@@ -45,9 +45,13 @@ def _observations(folder: Path, phases: int, bins: int) -> list[Config]:
 
 
 def paper_benchmark(
-    folder: Path, wavelengths: int = PAPER_WAVELENGTHS, phases: int = 8, bins: int = 391, wide: bool = False,
+    folder: Path,
+    wavelengths: int = PAPER_WAVELENGTHS,
+    phases: int = 8,
+    bins: int = 391,
+    wide: bool = False,
     changes: Config | None = None,
-) -> Path:  # fmt: skip
+) -> Path:
     """Table 1, with every temperature free within 25 % and every gas within a factor of 3; or with wide priors."""
 
     def temperature(value: float) -> Config:

@@ -16,13 +16,11 @@ TABLE = Path(__file__).parents[1] / "forward" / "data" / "equilibrium.h5"
 # Photospheric abundances, log10(N / N_H) + 12, from Asplund et al. (2009), ARA&A 47, 481.
 SOLAR = {"He": 10.93, "C": 8.43, "N": 7.83, "O": 8.69, "Na": 6.24, "S": 7.12, "K": 5.03, "Ti": 4.95, "V": 3.93}
 
-KEPT = (
-    "H2 He H H2O CO CO2 CH4 NH3 HCN N2 C2H2 C2H4 OH O O2 C N H2S SH S SO2 CS Na K TiO VO e-"
-).split()  # fmt: skip
-ALSO_SOLVED = (
-    "H- H+ C+ Na+ K+ Ti+ S- OH- CH CH2 CH3 C2 C2H C2H6 CN HNC NH NH2 NO COS CS2 S2 SO "
-    "NaH NaOH NaCN KH KOH KCN Na2 K2 Ti TiO2 V VO2 VN"
-).split()  # fmt: skip
+KEPT = "H2 He H H2O CO CO2 CH4 NH3 HCN N2 C2H2 C2H4 OH O O2 C N H2S SH S SO2 CS Na K TiO VO e-".split()
+ALSO_SOLVED = """
+H- H+ C+ Na+ K+ Ti+ S- OH- CH CH2 CH3 C2 C2H C2H6 CN HNC NH NH2 NO COS CS2 S2 SO NaH NaOH NaCN KH KOH
+KCN Na2 K2 Ti TiO2 V VO2 VN
+""".split()
 NASA_NAMES = {"e-": "Electron", "C2H2": "C2H2,acetylene"}
 
 TEMPERATURE = np.geomspace(300, 5000, 64)

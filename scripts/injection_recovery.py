@@ -84,7 +84,7 @@ def plot_ranks(ranks: dict[str, list[float]], path: Path) -> None:
     trials, levels = len(ranks[LIKELIHOOD]), np.linspace(0, 1, 101)
     for axes, (name, values) in zip(all_axes, ranks.items()):
         axes.axhspan(*stats.binom.interval(0.99, trials, 0.1), color="0.88")
-        axes.hist(values, 10, (0, 1), histtype="step", linewidth=1.6)
+        axes.hist(values, bins=10, range=(0, 1), histtype="step", linewidth=1.6)
         axes.set(title=plot_text(name), xlim=(0, 1), xlabel="Mass below the truth")
         covered = (np.abs(2 * np.array(values) - 1)[:, None] <= levels).mean(axis=0)
         all_axes[-1].plot(levels, covered, color="C0", linewidth=0.7)
@@ -97,7 +97,10 @@ def plot_ranks(ranks: dict[str, list[float]], path: Path) -> None:
 def report(folder: Path, trials: int) -> None:
     records = [json.loads(trial_file(folder, number).read_text()) for number in range(trials)]
     ranks = {name: [record["ranks"][name] for record in records] for name in records[0]["ranks"]}
-    result = judge(ranks) | {"trials": trials, "unconverged": sum(bool(record["warnings"]) for record in records)}
+    result: dict[str, Any] = judge(ranks) | {
+        "trials": trials,
+        "unconverged": sum(bool(record["warnings"]) for record in records),
+    }
     plot_ranks(ranks, folder / "ranks.png")
     likelihood_ranks = ranks.pop(LIKELIHOOD)
     write_json(folder / "calibration.json", result | {"ranks": ranks, "likelihood_ranks": likelihood_ranks})
@@ -143,7 +146,8 @@ def recover_one(arguments: argparse.Namespace, world: World) -> None:
         if world.is_root:
             from_prior = any(p.fitted.value is None for p in load_config(arguments.config).parameters.free)
             print(
-                f"Injecting {'a draw from the prior, as some values are missing' if from_prior else 'the values of the config'}"
+                "Injecting "
+                f"{'a draw from the prior, as some values are missing' if from_prior else 'the values of the config'}"
             )
             fresh = arguments.output / "injecting"
             shutil.rmtree(fresh, ignore_errors=True)

@@ -12,9 +12,10 @@ from matplotlib.figure import Figure
 from variations import RUNS
 
 from forward import Chemistry, Geometry, Model, Opacity, Orbit, Planet, Region, Star, Temperature
+from forward.bands import Grid, Window
 from forward.geometry import arc_shares, region_map
 from forward.orbit import follow_orbit
-from retrieve.plots.style import REGION_COLOURS, REGION_LABELS, panels
+from retrieve.plots.style import REGION_COLOURS, REGION_LABELS, evenly, panels
 
 BANDS = ("day", "term", "night")
 ANGLES = np.arange(1, 9) * 22.5
@@ -37,7 +38,12 @@ def table1_nodes(region: str) -> dict[str, float]:
     }
 
 
-def table1(opacity: Opacity, projection: str = "arc", gauss_points: int | None = None) -> Model:
+def some_wavelengths(grid: Grid) -> list[Window]:
+    """Enough for the metric M. A thousand rays in float64 at every wavelength of real tables would take long."""
+    return [Window(cell, np.ones(1)) for cell in evenly(len(grid), 300)]
+
+
+def table1(opacity: Opacity, projection: str = "arc", gauss_points: int | None = None, sparse: bool = False) -> Model:
     regions = {
         name: Region(
             Temperature("npoint", **table1_nodes(name)), Chemistry("free", None, **GASES.get(name, GASES["term"]))
@@ -46,7 +52,8 @@ def table1(opacity: Opacity, projection: str = "arc", gauss_points: int | None =
     }
     geometry = Geometry(theta_K=THETA_K, projection=projection, gauss_points=gauss_points)
     star, planet = Star(radius=0.667, temperature=4520), Planet(radius=1.036, mass=2.05)
-    return Model(star=star, planet=planet, regions=regions, opacity=opacity, geometry=geometry)
+    observe = some_wavelengths if sparse else None
+    return Model(star=star, planet=planet, regions=regions, opacity=opacity, geometry=geometry, _observe=observe)
 
 
 def coefficients() -> Figure:
@@ -84,15 +91,16 @@ def spectra(arcs: Model, sphere: Model) -> Figure:
     figure = Figure((10, 5.6), layout="constrained")
     grid = figure.add_gridspec(2, len(ANGLES), height_ratios=(1, 3.6))
     axes, colours = figure.add_subplot(grid[1, :]), ListedColormap([REGION_COLOURS[name] for name in BANDS])
+    gaps = np.flatnonzero(np.diff(np.log(arcs.wavelength)) > 0.5) + 1
+    wavelength = np.insert(arcs.wavelength, gaps, np.nan)
     marker = "." if len(arcs.wavelength) < 100 else ""
     for index, (paper, exact) in enumerate(zip(arcs.flux_ratio(ANGLES / 360), sphere.flux_ratio(ANGLES / 360))):
         face = figure.add_subplot(grid[0, index], title=f"{ANGLES[index]:g}°", xticks=[], yticks=[], frame_on=False)
         regions = region_map(np.radians(180 - ANGLES[index]), np.pi / 2, np.array([THETA_K, 0, 0, 0]))
         face.imshow(np.ma.masked_less(regions, 0), cmap=colours, vmin=-0.5, vmax=2.5, interpolation="nearest")
-        axes.plot(
-            arcs.wavelength, paper * 1e6, marker=marker, color=f"C{index}", linewidth=1, label=f"{ANGLES[index]:g}°"
-        )
-        axes.plot(sphere.wavelength, exact * 1e6, ":", color=f"C{index}", linewidth=1)
+        paper, exact = (np.insert(flux, gaps, np.nan) for flux in (paper, exact))
+        axes.plot(wavelength, paper * 1e6, marker=marker, color=f"C{index}", linewidth=1, label=f"{ANGLES[index]:g}°")
+        axes.plot(wavelength, exact * 1e6, ":", color=f"C{index}", linewidth=1)
     axes.set(xlabel="Wavelength (µm)", ylabel="Planet / star (ppm)", yscale="log")
     axes.legend(ncols=4, fontsize=8, title="Solid: the paper's arcs. Dotted: a sphere.", loc="lower right")
     return figure
@@ -140,12 +148,12 @@ def altitudes(model: Model) -> Figure:
     return figure
 
 
-def gauss_points(opacity: Opacity, ours: Model) -> Figure:
+def gauss_points(opacity: Opacity) -> Figure:
     counts = [2, 4, 8, 14, 20, 30, 50, 100]
-    reference, *others = (table1(opacity, gauss_points=count).flux_ratio(ANGLES / 360) for count in [1000, *counts])
-    *metrics, own = (
-        np.abs(flux - reference).sum() / reference.sum() for flux in [*others, ours.flux_ratio(ANGLES / 360)]
+    reference, *others = (
+        table1(opacity, "arc", count, sparse=True).flux_ratio(ANGLES / 360) for count in [1000, *counts, None]
     )
+    *metrics, own = (np.abs(flux - reference).sum() / reference.sum() for flux in others)
     print("M:", *(f"{count} points {m:.1e};" for count, m in zip(counts, metrics)), f"our rule {own:.1e}")
     figure, (axes,) = panels(1, 1, (5.5, 3.2))
     axes.loglog(counts, metrics, "o-", label="Gauss rule")
@@ -204,7 +212,7 @@ def main() -> None:
         "hubble": lambda: hubble(arcs),
         "altitudes": lambda: altitudes(arcs),
         "orbits": orbits,
-        "gauss_points": lambda: gauss_points(opacity, arcs),
+        "gauss_points": lambda: gauss_points(opacity),
     }
     for name, draw in drawings.items():
         draw().savefig(arguments.output / f"{name}.png", dpi=100)

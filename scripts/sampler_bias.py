@@ -21,9 +21,13 @@ def trial(problem_name: str, sampler: str, ndim: int, live_points: int, seed: in
     name, _, options = sampler.partition(",")
     problem = PROBLEMS[problem_name](ndim)
     samples, calls = sample(
-        problem, seed, name="dynesty" if name == "dynamic" else name, dynamic=name == "dynamic", live_points=live_points,
+        problem,
+        seed,
+        name="dynesty" if name == "dynamic" else name,
+        dynamic=name == "dynamic",
+        live_points=live_points,
         options=tomllib.loads(f"options = {{{options}}}")["options"],
-    )  # fmt: skip
+    )
     mean = samples.weights @ samples.points
     widths = np.sqrt(samples.weights @ (samples.points - mean) ** 2)
     evidence = [np.nan if value is None else value for value in (samples.log_evidence, samples.log_evidence_error)]
@@ -52,7 +56,8 @@ def main() -> None:
             evidence = f"{log_z.mean():+.2f} ± {scatter / len(log_z) ** 0.5:.2f} | {scatter:.2f} | {quoted.mean():.2f}"
             evidence = "| |" if np.isnan(scatter) else evidence
             print(
-                f"| {problem} | {sampler} | {evidence} | {worst.max():.2f} | {ratio.mean():.3f} | {calls.mean() / 1e6:.1f} M |",
+                f"| {problem} | {sampler} | {evidence} | {worst.max():.2f} | {ratio.mean():.3f} | "
+                f"{calls.mean() / 1e6:.1f} M |",
                 flush=True,
             )
     pool.release()

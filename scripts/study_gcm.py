@@ -28,7 +28,8 @@ def main() -> None:
     run = retrieve.run(write(changed(example("wasp43b"), changes), folder / "gcm.toml"), folder / "gcm", quiet=True)
     if run:
         print(
-            f"chi2 = {run.info['chi2_best']:.1f} for {run.info['n_data']} noise-free points; offset {cell(run, 'offset')}"
+            f"chi2 = {run.info['chi2_best']:.1f} for {run.info['n_data']} noise-free points; offset "
+            f"{cell(run, 'offset')}"
         )
         print("| gas | true log10 | retrieved | posterior mass below the truth |\n|---|---|---|---|")
         for gas, true in TRUTH.items():

@@ -83,7 +83,8 @@ def main() -> None:
             errors = fit[:, index] - np.log10(true)
             missed = f"{((errors[:, 0] > 0) | (errors[:, 4] < 0)).sum()} of {len(errors)}"
             print(
-                f"| {gas} | {label} | {np.median(errors[:, 2]):+.2f} | {np.median(errors[:, 3] - errors[:, 1]) / 2:.2f} | {missed} |"
+                f"| {gas} | {label} | {np.median(errors[:, 2]):+.2f} | "
+                f"{np.median(errors[:, 3] - errors[:, 1]) / 2:.2f} | {missed} |"
             )
     plot(phases, separate, joint, folder / "joint_fit.png")
 

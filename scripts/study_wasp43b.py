@@ -84,7 +84,8 @@ def report(runs: dict[str, retrieve.Posterior], folder: Path) -> None:
     seeded = [runs[name] for name in SEEDS if name in runs]
     if len(seeded) > 1:
         print(
-            f"ln Z scatters by {np.std([run.log_evidence or 0 for run in seeded], ddof=1):.2f} between {len(seeded)} seeds"
+            f"ln Z scatters by {np.std([run.log_evidence or 0 for run in seeded], ddof=1):.2f} between "
+            f"{len(seeded)} seeds"
         )
         names = ["H2O", "CO", "CO2", "day_T_surf", "day_T_1", "term_T_surf", "term_T_1"]
         retrieve.plots.corner(*seeded, names=names).savefig(folder / "seeds.png", dpi=90)

@@ -123,6 +123,7 @@ def one_each(entries: Sequence[Entry[Table]]) -> list[Entry[Table]]:
         first = chosen.setdefault(tuple(sorted(entry.subject)), entry)
         if not first.path.samefile(entry.path):
             raise ModelError(
-                f"two tables for {'-'.join(entry.subject)}: {first.path} and {entry.path}; list only the files to be used"
+                f"two tables for {'-'.join(entry.subject)}: {first.path} and {entry.path}; list only the files to "
+                "be used"
             )
     return list(chosen.values())

@@ -49,8 +49,8 @@ def open_gas_tables(opacity: Opacity, chemistries: Sequence[Chemistry], h_minus:
     needed = [gas for gas in dict.fromkeys(named) if gas not in opacity.inert]
     if missing := [gas for gas in needed if gas not in available]:
         raise ModelError(
-            f"no opacity table for {', '.join(missing)} in {where} (found: {', '.join(available) or 'none'}); add one to "
-            "opacity.gases, or list the gas in opacity.inert if it should only add mass"
+            f"no opacity table for {', '.join(missing)} in {where} (found: {', '.join(available) or 'none'}); add "
+            "one to opacity.gases, or list the gas in opacity.inert if it should only add mass"
         )
     if not entries:
         raise ModelError(f"no opacity tables in {where}")

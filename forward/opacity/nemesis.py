@@ -1,5 +1,6 @@
 """NEMESIS k-tables (.kta): little-endian 4-byte words, with pressures in atm and k in 1e-20 cm^2."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -27,7 +28,7 @@ def read(path: Path, gas: str) -> GasTable:
         raise ValueError("it is shorter than its header says")
     words = np.memmap(path, "<f4", "r", shape=(path.stat().st_size // 4,))
     bounds = _HEADER_WORDS + np.cumsum([points, points, 2, pressures, temperatures, channels])
-    weights, _, pressure, temperature, listed = (np.array(words[a:b], float) for a, b in zip(bounds, bounds[1:]))
+    weights, _, pressure, temperature, listed = (np.array(words[a:b], float) for a, b in pairwise(bounds))
     # Seven figures undo float32's noise, so that 1.1425 stays 1.1425.
     wavelength = np.array([float(f"{w:.7g}") for w in (listed if step <= 0 else start + step * np.arange(channels))])
     if wavelength.max() > 1000:

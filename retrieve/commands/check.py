@@ -55,7 +55,8 @@ def _try_priors(problem: Retrieval) -> None:
     )
     if beyond:
         warn(
-            f"up to {max(beyond.values()) / len(draws):.0%} of prior draws have temperatures beyond the tables of {', '.join(beyond)}"
+            f"up to {max(beyond.values()) / len(draws):.0%} of prior draws have temperatures beyond the tables of "
+            f"{', '.join(beyond)}"
         )
     problem.log_likelihood(draws[0])
     start, calls = time.perf_counter(), 0

@@ -33,7 +33,8 @@ def main(arguments: Namespace) -> None:
     print(f"checkpoint {duration(max(time.time() - facts['saved_at'], 0))} ago")
     if manifest and len(points):
         print(
-            f"Provisional posterior, from {facts['effective_samples']:,.0f} effective samples. It has not converged; do not quote it."
+            f"Provisional posterior, from {facts['effective_samples']:,.0f} effective samples. It has not "
+            "converged; do not quote it."
         )
         quantiles = np.quantile(points, [0.16, 0.5, 0.84], axis=0).T
         print_table(

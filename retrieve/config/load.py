@@ -8,10 +8,10 @@ from typing import Any
 
 from forward import Chemistry, ModelError, Opacity
 from forward.bands import Grid
-from forward.opacity.tables import GasTable
 from forward.builtin import PREFIX
 from forward.opacity.catalog import find_gases, find_pairs
 from forward.opacity.loading import open_gas_tables
+from forward.opacity.tables import GasTable
 from forward.quantities import Number
 from forward.regions import cover_planet
 from forward.textfiles import read_text
@@ -112,7 +112,7 @@ def _read_part(config: Config, name: str) -> None:
     }
     if section is None or None in numbers.values():
         return
-    arguments = dict(section) | numbers
+    arguments: dict[str, Any] = dict(section) | numbers
     if arguments.get("spectrum"):
         arguments["spectrum"] = config.locate(arguments["spectrum"])
     with config.faults.at(name):

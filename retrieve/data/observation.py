@@ -157,10 +157,11 @@ def read_observation(config: Config, source: DataSource) -> Observation:
     for field in ("wavelength", "width", "moment_width", *(["moment"] if clock == PHASE else [])):
         rows[field] = rows[field].round(11)
 
-    missing = np.isnan([rows[field] for field in ROW.names or () if ROW[field] == float]).any(axis=0)
+    missing = np.isnan([rows[field] for field in ROW.names or () if ROW[field].kind == "f"]).any(axis=0)
     if missing.any():
         warn(
-            f"{name}: {missing.sum()} of {len(rows)} rows have NaN and are left out, the first at line {rows['line'][missing][0]}"
+            f"{name}: {missing.sum()} of {len(rows)} rows have NaN and are left out, the first at line "
+            f"{rows['line'][missing][0]}"
         )
     masked = np.zeros(len(rows), bool)
     for ends in section.mask:

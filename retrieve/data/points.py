@@ -94,10 +94,11 @@ class Points:
         self.observation_of = np.arange(len(observations)).repeat(counts)
         self.views: list[View] = []
         self.bands: list[Band] = []  # known once `observe` has seen the tables' grid
-        self._band_rows, view_of, band_of = [], [], []
+        self._band_rows: list[np.ndarray] = []
+        view_of, band_of = [], []
         for observation in observations:
             firsts, inverse = _distinct(observation.rows, ["wavelength", "width", "filter"])
-            band_of.append(inverse + sum(map(len, self._band_rows)))
+            band_of.append(inverse + sum(len(rows) for rows in self._band_rows))
             self._band_rows.append(firsts)
             firsts, inverse = _distinct(observation.rows, ["moment", "moment_width"])
             view_of.append(

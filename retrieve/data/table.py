@@ -17,6 +17,7 @@ MAX_ROWS = 2_000_000
 _MAX_LINE = 10_000
 _DELIMITERS = (";", "\t", ",", "|", " ")
 _NUMBER = re.compile(r"[-+]?([0-9]+([.,][0-9]+|\.)?|\.[0-9]+)([eEdD][-+]?[0-9]+)?%?")
+_MAYBE_THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "--", "-"}
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\ufeff": "", "\u200b": "", "\x1a": ""})
 
@@ -172,11 +173,12 @@ def read_table(path: Path) -> Table:
 
 
 def _check_number_style(path: Path, rows: list[list[str]], lines: np.ndarray, ends_cleanly: bool) -> None:
-    def first_with(mark: str) -> int | None:
-        marked = (line for line, row in zip(lines, rows) for cell in row if mark in cell and _NUMBER.fullmatch(cell))
-        return next(marked, None)
-
-    if (comma := first_with(",")) and first_with("."):
-        raise InputError(f"{path}, line {comma}: numbers have both commas and points; remove any thousands separators")
+    if all(any(mark in cell and _NUMBER.fullmatch(cell) for row in rows for cell in row) for mark in ",."):
+        for line, row in zip(lines, rows):
+            if cell := next((cell for cell in row if _MAYBE_THOUSANDS.fullmatch(cell)), None):
+                raise InputError(
+                    f"{path}, line {line}: numbers have both commas and points, so '{cell}' is ambiguous; "
+                    "use one decimal mark, and no thousands separators"
+                )
     if not ends_cleanly and len(rows) > 2 and len(rows[-1][-1]) < min(len(row[-1]) for row in rows[:-1]):
         warn(f"{path}, line {lines[-1]}: the file ends on an unusually short number; check that it is not cut short")

@@ -60,17 +60,32 @@ def _draw_joint(axes: Axes, x: _Axis, y: _Axis, runs: Sequence[Posterior]) -> No
     for index, run in enumerate(runs):
         kept = run.weights > 1e-4 * run.weights.max()
         hist2d(
-            x.values[index][kept], y.values[index][kept], weights=run.weights[kept], range=[x.range, y.range], ax=axes,
-            bins=26, smooth=0.9, levels=_LEVELS, color=run_colour(index), quiet=True, plot_datapoints=False,
-            plot_density=False, fill_contours=True, no_fill_contours=True, contour_kwargs={"linewidths": 0.7},
-        )  # fmt: skip
+            x.values[index][kept],
+            y.values[index][kept],
+            weights=run.weights[kept],
+            range=[x.range, y.range],
+            ax=axes,
+            bins=26,
+            smooth=0.9,
+            levels=_LEVELS,
+            color=run_colour(index),
+            quiet=True,
+            plot_datapoints=False,
+            plot_density=False,
+            fill_contours=True,
+            no_fill_contours=True,
+            contour_kwargs={"linewidths": 0.7},
+        )
     if y.truth is not None:
         axes.axhline(y.truth, color=TRUTH_COLOUR, linewidth=0.8)
     axes.set_ylim(y.range)
 
 
 def corner(*runs: Posterior, names: Sequence[str] | None = None, labels: Sequence[str] | None = None) -> Figure:
-    """The parameters that all the runs share, or these `names`. Contours hold 68 % and 95 %; lines mark a known truth."""
+    """The parameters that all the runs share, or these `names`.
+
+    Contours hold 68 % and 95 %; lines mark a known truth.
+    """
     shared = list(names or [name for name in runs[0].names if all(name in run.names for run in runs)])
     if not shared:
         raise ValueError("these runs have no parameter in common")

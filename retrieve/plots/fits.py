@@ -45,7 +45,11 @@ def _draw_data(upper: Axes, lower: Axes, run: Posterior, chosen: np.ndarray, x: 
     data, small = run.data, len(x) > 80
     if colour == run_colour(0):
         errors = np.array([data["error_low"][chosen], data["error_high"][chosen]]) * PPM
-        style = {"markersize": 1 if small else 2.8, "elinewidth": 0.3 if small else 0.8, "zorder": 1 if small else 3}
+        style: dict[str, Any] = {
+            "markersize": 1 if small else 2.8,
+            "elinewidth": 0.3 if small else 0.8,
+            "zorder": 1 if small else 3,
+        }
         upper.errorbar(x, data["value"][chosen] * PPM, errors, fmt="o", color="0.5" if small else "0.1", **style)
     lower.plot(x, run.fit["residuals"][chosen], "o", color=colour, markersize=1 if small else 2.4)
     limit = max(3.5, 1.15 * np.abs(run.fit["residuals"]).max(), lower.get_ylim()[1] if colour != run_colour(0) else 0)
@@ -67,7 +71,7 @@ def _draw_spectrum(upper: Axes, run: Posterior, chosen: np.ndarray, colour: str)
                 draw_bands(upper, np.array([centre - half, centre + half]), levels[:, None].repeat(2, axis=1), colour)
 
 
-def _at_moment(run: Posterior, moment: float, transit: bool, span: Sequence[float]) -> np.ndarray:
+def _at_moment(run: Posterior, moment: float, transit: bool, span: np.ndarray) -> np.ndarray:
     data = run.data
     inside = (span[0] <= data["wavelength"]) & (data["wavelength"] <= span[1])
     return np.flatnonzero((np.abs(data["moment"] - moment) < 1e-6) & (data["is_transit"] == transit) & inside)
@@ -113,9 +117,9 @@ def phase_curves(*runs: Posterior, labels: Sequence[str] | None = None) -> Figur
     data, curves = runs[0].data, runs[0].curves
     chosen = evenly(len(curves["band"]), _MOST_PANELS)
     if not len(chosen):
-        figure = NotebookFigure((5, 1.2))
-        figure.text(0.5, 0.5, "These data are a transit alone, so there is no phase curve.", ha="center")
-        return figure
+        note = NotebookFigure((5, 1.2))
+        note.text(0.5, 0.5, "These data are a transit alone, so there is no phase curve.", ha="center")
+        return note
     figure, cells = _grid(
         len(chosen), 6 if len(chosen) > 12 else 4, (2.6, 2.3), "Planet / star (ppm), and residuals (σ)"
     )

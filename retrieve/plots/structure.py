@@ -18,7 +18,7 @@ _FACES = np.arange(0, 72, 9)  # of the stored phases: every eighth of the orbit
 
 
 def temperature(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
-    """Each region's T-P profile with 68 % and 95 % bands, and the first run's contribution functions at its best fit."""
+    """Each region's T-P profile with 68 % and 95 % bands, and the first run's best-fit contribution functions."""
     regions = [region for region in REGIONS if any(region in run.info["regions"] for run in runs)]
     figure, all_axes = panels(len(regions), 4, (3.6, 4.0), sharey=True, sharex=True)
     first = runs[0]
@@ -40,9 +40,14 @@ def temperature(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure
         by_depth = np.argsort(np.log(pressure) @ first.profiles["contribution"].sum(axis=0))
         for band, dashes in zip(np.sort(by_depth[evenly(len(by_depth), _CONTRIBUTIONS)]), ("-", "--", "-.", ":")):
             lines += axes.plot(
-                0.3 * shares[:, band] / shares[:, band].max(), pressure, dashes, color="0.35", linewidth=0.9,
-                transform=axes.get_yaxis_transform(), label=f"{wavelengths[band]:.3g} µm",
-            )  # fmt: skip
+                0.3 * shares[:, band] / shares[:, band].max(),
+                pressure,
+                dashes,
+                color="0.35",
+                linewidth=0.9,
+                transform=axes.get_yaxis_transform(),
+                label=f"{wavelengths[band]:.3g} µm",
+            )
         if lines and axes is all_axes[-1]:
             axes.legend(
                 handles=lines,

@@ -111,7 +111,12 @@ def assemble(pool: Pool, samples: Samples, facts: dict[str, Any]) -> Posterior:
         true_states = problem.model.named_states(np.array([truth[name] for name in problem.names]))
         true_profiles = {"true_temperature": np.array([state.temperature for state in true_states.values()])}
     posterior = Posterior(
-        problem.names, samples.points, samples.weights, samples.log_likelihood, problem.config.text, info,
+        problem.names,
+        samples.points,
+        samples.weights,
+        samples.log_likelihood,
+        problem.config.text,
+        info,
         prior={
             "samples": problem.prior_transform(rng.random((_PRIOR_DRAWS, len(problem.names)))),
             "bounds": np.array([parameter.fitted.prior.support for parameter in problem.parameters]),
@@ -139,7 +144,7 @@ def assemble(pool: Pool, samples: Samples, facts: dict[str, Any]) -> Posterior:
             **true_profiles,
         },
         derived=ratios,
-    )  # fmt: skip
+    )
     beyond = Counter(
         (region, table) for p in predictions for region, tables in p["beyond_tables"].items() for table in tables
     )

@@ -48,7 +48,7 @@ class Thermometer:
         """The blackbody planet that has the same mean flux ratio over the bands, for each spectrum (..., band)."""
         scale = self._observer.area_ratio(values) / self._observer.starlight(values)
         logs = [np.log(np.maximum(ratios, 1e-300)) for ratios in (flux_ratios.sum(axis=-1), self._blackbodies @ scale)]
-        return 1 / np.interp(*logs, 1 / _TEMPERATURES)
+        return 1 / np.interp(logs[0], logs[1], 1 / _TEMPERATURES)
 
 
 def peak_phase(phases: np.ndarray, flux: np.ndarray) -> float:

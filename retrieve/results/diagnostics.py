@@ -37,11 +37,13 @@ def _goodness(posterior: Posterior) -> list[str]:
     # How many parameters the data truly constrain is unknown, so each test takes the lenient count.
     if 1 - chdtr(points, chi2) < _UNLIKELY:
         return [
-            f"A poor fit: chi2 = {chi2:.1f} for {points} points. The model or the errors are wrong, so the intervals are too"
+            f"A poor fit: chi2 = {chi2:.1f} for {points} points. The model or the errors are wrong, so the "
+            "intervals are too"
         ]
     if points > len(posterior.names) and chdtr(points - len(posterior.names), chi2) < _UNLIKELY:
         return [
-            f"Too good a fit: chi2 = {chi2:.1f} for {points} points. The errors are overstated or correlated, or there is no noise"
+            f"Too good a fit: chi2 = {chi2:.1f} for {points} points. The errors are overstated or correlated, or "
+            "there is no noise"
         ]
     return []
 
@@ -65,7 +67,7 @@ def referee(posterior: Posterior, beyond_tables: dict[tuple[str, str], float]) -
     for region in dict.fromkeys(region for region, _ in beyond_tables):
         shares = {table: share for (where, table), share in beyond_tables.items() if where == region}
         found.append(
-            f"In {max(shares.values()):.1%} of the posterior the {region} region's temperatures leave the range of the tables "
-            f"of {', '.join(shares)}; their edges were used"
+            f"In {max(shares.values()):.1%} of the posterior the {region} region's temperatures leave the range of "
+            f"the tables of {', '.join(shares)}; their edges were used"
         )
     return found

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from forward.column import BOTTOM_TEMPERATURE
+from forward.geometry import gauss_rule
 from forward.kernels.rays import RAYS, ray_coefficients
 from forward.kernels.reduce import TRANSIT
 from forward.observer import Observer
-from forward.geometry import gauss_rule
 from forward.orbit import ECLIPSE, View, follow_orbit
 from forward.regions import State
 

@@ -54,12 +54,14 @@ def print_results(posterior: Posterior) -> None:
         print(f"ln Z = {posterior.log_evidence:.2f} +- {posterior.log_evidence_error or 0:.2f}", end="")
         print(" (with several modes, other seeds can differ by more: repeat the run before comparing models)")
     print(
-        f"chi2 = {info['chi2_best']:.1f} for {info['n_data']:,} points; {info['effective_samples']:,.0f} effective samples"
+        f"chi2 = {info['chi2_best']:.1f} for {info['n_data']:,} points; {info['effective_samples']:,.0f} effective "
+        "samples"
     )
     seconds = info["seconds"]
     share = seconds["likelihood"] / max(seconds["ranks"], 1e-9)
     print(
-        f"{info['n_calls']:,} likelihood calls in {seconds['sampling']:.0f} s of sampling, {share:.0%} of it in the likelihood"
+        f"{info['n_calls']:,} likelihood calls in {seconds['sampling']:.0f} s of sampling, {share:.0%} of it in the "
+        "likelihood"
     )
     print_list("Draws given zero likelihood", [f"{cause}: {count:,}" for cause, count in info["rejections"].items()])
     print_list("Warnings", info["warnings"])

@@ -88,9 +88,9 @@ class RunFolder:
             while fcntl and _is_held(lock, fcntl.LOCK_EX):
                 if time.monotonic() > deadline:
                     raise InputError(
-                        f"{self.path} is in use by another job ({(self / _LOCK).read_text().strip()}). Wait for it, or choose "
-                        "another folder with --output. If you started only one job, its launcher belongs to another MPI than "
-                        "mpi4py does, and each rank thinks that it is alone; see docs/clusters.md"
+                        f"{self.path} is in use by another job ({(self / _LOCK).read_text().strip()}). Wait for it, "
+                        "or choose another folder with --output. If you started only one job, its launcher belongs to "
+                        "another MPI than mpi4py does, and each rank thinks that it is alone; see docs/clusters.md"
                     )
                 time.sleep(0.1)
             with suppress(OSError):  # only a courtesy, which a full disk may refuse

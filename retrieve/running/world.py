@@ -19,8 +19,10 @@ from .launcher import launched
 class World:
     def __init__(self, comm: Any = None) -> None:
         self.comm = comm
-        self.size, self.rank = (comm.size, comm.rank) if comm else (1, 0)
+        self.size: int = comm.size if comm else 1
+        self.rank: int = comm.rank if comm else 0
         self._node: Any = None
+        self._agreed: Exception | None = None  # the error that all ranks already know of
         self._windows: list[Any] = []  # shared memory lives as long as its window
 
     @classmethod
@@ -34,16 +36,16 @@ class World:
             if rank:
                 sys.exit(0)
             print(
-                f"warning: {size} ranks were started, but MPI cannot be used ({str(error).splitlines()[0]}), so one works "
-                "alone. Install it with: pip install mpi4py mpich",
+                f"warning: {size} ranks were started, but MPI cannot be used ({str(error).splitlines()[0]}), so one "
+                "works alone. Install it with: pip install mpi4py mpich",
                 file=sys.stderr,
             )
             return cls()
         if MPI.COMM_WORLD.size == 1 and size > 1:
             raise InputError(
                 f"the launcher started {size} processes, but each is alone in its own MPI job: the launcher belongs to "
-                f"another MPI than the one mpi4py loaded ({MPI.get_vendor()[0]}). Use the mpirun beside {sys.executable}, "
-                "or point MPI4PY_LIBMPI at your site's library; see docs/clusters.md"
+                f"another MPI than the one mpi4py loaded ({MPI.get_vendor()[0]}). Use the mpirun beside "
+                f"{sys.executable}, or point MPI4PY_LIBMPI at your site's library; see docs/clusters.md"
             )
         return cls(MPI.COMM_WORLD if MPI.COMM_WORLD.size > 1 else None)
 
@@ -58,7 +60,7 @@ class World:
         """Wait for all ranks. If any has failed, all raise its error."""
         errors = self.comm.allgather(error) if self.comm else [error]
         if first := next((found for found in [error, *errors] if found), None):
-            first.agreed = True  # type: ignore[attr-defined]
+            self._agreed = first
             raise first
 
     @contextmanager
@@ -67,7 +69,7 @@ class World:
         try:
             yield
         except Exception as error:
-            if hasattr(error, "agreed"):
+            if error is self._agreed:
                 raise
             self._agree(error)
         self._agree()

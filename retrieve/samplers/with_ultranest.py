@@ -110,9 +110,13 @@ def _run(task: SamplingTask) -> Samples:
     if not logger.handlers:  # else it adds one that prints
         logger.addHandler(logging.NullHandler())
     sampler = ultranest.ReactiveNestedSampler(
-        [f"p{index}" for index in range(task.ndim)], log_likelihood, task.prior_transform, vectorized=True, comm=_ALONE,
+        [f"p{index}" for index in range(task.ndim)],
+        log_likelihood,
+        task.prior_transform,
+        vectorized=True,
+        comm=_ALONE,
         **pick(task.options, ["num_bootstraps"]),
-    )  # fmt: skip
+    )
     sampler.pointstore, sampler.log_to_pointstore = store, True
     population = math.ceil(max(task.live_points / 8, 16) / task.ranks) * task.ranks
     steps = {"popsize": population, "nsteps": default_steps(task.ndim)} | pick(task.options, _STEP)
@@ -121,9 +125,12 @@ def _run(task: SamplingTask) -> Samples:
     defaults = {"max_num_improvement_loops": 0, "frac_remain": 0.05, "dlogz": 10.0}
     defaults["cluster_num_live_points"] = min(40, task.live_points)
     results = sampler.run(
-        min_num_live_points=task.live_points, region_class=RobustEllipsoidRegion, show_status=False,
-        viz_callback=lambda info, **_: store.progress.update(info), **defaults | pick(task.options, _RUN),
-    )  # fmt: skip
+        min_num_live_points=task.live_points,
+        region_class=RobustEllipsoidRegion,
+        show_status=False,
+        viz_callback=lambda info, **_: store.progress.update(info),
+        **defaults | pick(task.options, _RUN),
+    )
     found, warnings = results["weighted_samples"], []
     if results["logzerr_tail"] > 0.3:
         warnings.append("UltraNest has NOT converged: it stopped with much of the evidence still in its live points")

@@ -1,5 +1,7 @@
 """The fast kernels against their plain float64 twins."""
 
+from itertools import pairwise
+
 import numba
 import numpy as np
 import pytest
@@ -37,7 +39,7 @@ def observe(opacity, edges, **parts):
     geometry = Geometry(theta_K=Free(21), offset=Free(22), spot_longitude=Free(23), spot_radius=Free(24))
     parts = {"atmosphere": Atmosphere(layers=15), "geometry": geometry, "orbit": Orbit(inclination=Free(25))} | parts
     model = make_model(free_regions(), opacity, **parts)
-    windows = windows_of([Band.top_hat(*pair) for pair in zip(edges, edges[1:])], model.grid)
+    windows = windows_of([Band.top_hat(*pair) for pair in pairwise(edges)], model.grid)
     view_of, band_of = np.divmod(np.arange(9 * len(windows)), len(windows))
     return Observer(model, windows, [View(phase / 8 + 0.03) for phase in range(8)], view_of - 1, band_of), view_of == 0
 

@@ -11,6 +11,8 @@ from forward import (
     Chemistry,
     Clouds,
     Geometry,
+    ModelError,
+    ModelWarning,
     Opacity,
     Orbit,
     Planet,
@@ -18,8 +20,8 @@ from forward import (
     Star,
     Temperature,
     Unphysical,
+    register_profile,
 )
-from forward import ModelError, ModelWarning, register_profile
 from forward.builtin import DATA
 
 WAVELENGTHS = np.array([1.0, 2.0, 5.0])

@@ -54,9 +54,18 @@ def test_hitran_bands_keep_their_own_temperatures(tmp_path):
 
 @pytest.mark.parametrize(
     "label, gas",
-    [("1H2-16O__POKAZATEL__R15000_0.3-50mu.xsec.TauREx", "H2O"), ("12C-16O2__UCL", "CO2"), ("48Ti-16O__Toto", "TiO"),
-     ("23Na__Allard", "Na"), ("opacH2O", "H2O"), ("co_R1000", "CO"), ("TIO", "TiO"), ("ktable_CH4", "CH4"), ("notes", None)],
-)  # fmt: skip
+    [
+        ("1H2-16O__POKAZATEL__R15000_0.3-50mu.xsec.TauREx", "H2O"),
+        ("12C-16O2__UCL", "CO2"),
+        ("48Ti-16O__Toto", "TiO"),
+        ("23Na__Allard", "Na"),
+        ("opacH2O", "H2O"),
+        ("co_R1000", "CO"),
+        ("TIO", "TiO"),
+        ("ktable_CH4", "CH4"),
+        ("notes", None),
+    ],
+)
 def test_gases_are_recognised_by_name(label, gas):
     assert gas_in_label(label) == gas
 

@@ -27,9 +27,19 @@ def test_quantiles_match_scipy_and_the_ends_stay_in_bounds(prior, twin):
 
 @pytest.mark.parametrize(
     "kind, numbers",
-    [(Uniform, (2, 1)), (Uniform, (1, 1)), (Uniform, (0, np.inf)), (LogUniform, (-10, -2)), (LogUniform, (0, 1)),
-     (Normal, (1, 0)), (Normal, (np.nan, 1)), (TruncatedNormal, (0, 1, 2, 1)), (TruncatedNormal, (0, 1, 90, 99)), (CentredLogRatio, (2,))],
-)  # fmt: skip
+    [
+        (Uniform, (2, 1)),
+        (Uniform, (1, 1)),
+        (Uniform, (0, np.inf)),
+        (LogUniform, (-10, -2)),
+        (LogUniform, (0, 1)),
+        (Normal, (1, 0)),
+        (Normal, (np.nan, 1)),
+        (TruncatedNormal, (0, 1, 2, 1)),
+        (TruncatedNormal, (0, 1, 90, 99)),
+        (CentredLogRatio, (2,)),
+    ],
+)
 def test_senseless_numbers_are_refused(kind, numbers):
     with pytest.raises(ValueError):
         kind(*numbers)

@@ -24,7 +24,8 @@ from retrieve.cli import main
 
 def flat(pressure, T):
     time.sleep(float(os.environ.get("DAWDLE", 0)))
-    if os.environ.get("FAIL_ON", "none") == os.environ.get("PMI_RANK") and os.path.exists(sys.argv[-1] + "/checkpoint.pkl"):
+    doomed = os.environ.get("FAIL_ON", "none") == os.environ.get("PMI_RANK")
+    if doomed and os.path.exists(sys.argv[-1] + "/checkpoint.pkl"):
         raise ZeroDivisionError("on purpose")
     return T + 0 * pressure + float(os.environ.get("WARMER", 0))
 

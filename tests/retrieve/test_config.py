@@ -64,8 +64,8 @@ def test_ordered_and_clr_priors_waste_no_draws(tmp_path):
     node = {"log_uniform": [1e-4, 5], "ordered": True}
     changes = {
         "regions.day.temperature": NODES | {"P_top": node, "P_1": node},
-        "regions.all.chemistry": dict.fromkeys(["H2O", "CO"], {"clr": 1e-8}),
-    }  # noqa: RUF024
+        "regions.all.chemistry": {"H2O": {"clr": 1e-8}, "CO": {"clr": 1e-8}},
+    }
     assert not load(tmp_path, changes).physical_draws(300, np.random.default_rng(0))[1]
 
 
@@ -148,10 +148,13 @@ def places(table, prefix=""):
             yield from places(value, f"{prefix}{key}.")
 
 
-MORE_PLACES = """geometry.theta_K geometry.projection geometry.spot_radius geometry.gauss_points orbit.period orbit.t0
-regions.day.clouds.P_deck regions.day.chemistry.model regions.day.chemistry.gases regions.day.chemistry.same_as opacity.inert
-star.spectrum sampler.options observations.0.mask observations.0.phase observations.0.filter observations.0.covariance
-observations.0.kind observations.0.width observations.0.flux_unit observations.0.scale observations.0.file observations.0.name"""
+MORE_PLACES = """
+geometry.theta_K geometry.projection geometry.spot_radius geometry.gauss_points orbit.period orbit.t0
+regions.day.clouds.P_deck regions.day.chemistry.model regions.day.chemistry.gases regions.day.chemistry.same_as
+opacity.inert star.spectrum sampler.options observations.0.mask observations.0.phase observations.0.filter
+observations.0.covariance observations.0.kind observations.0.width observations.0.flux_unit observations.0.scale
+observations.0.file observations.0.name
+"""
 WORDS = st.sampled_from(
     ["uniform", "normal", "clr", "value", "same_as", "day", "all", "ordered", "equilibrium", "npoint", "", ".", "ppm"]
 )

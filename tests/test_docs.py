@@ -1,0 +1,126 @@
+"""The manual says what the code does: its reference is complete, and its snippets and notebooks run."""
+
+import ast
+import re
+import shlex
+import shutil
+import sys
+import tomllib
+from dataclasses import fields, replace
+
+import nbclient
+import nbformat
+import numpy as np
+import pytest
+from helpers import CASES, ROOT, RUNS, write_config
+
+import forward
+import priors
+import retrieve
+from forward.temperature import PROFILES
+from retrieve.cli import main
+from retrieve.config.schema import NUISANCES, PARTS, SECTIONS
+from retrieve.samplers import SAMPLERS, Sampler
+
+DOCS = ROOT / "docs"
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+FENCE = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def documented(section):
+    """The keys of a section's table in the config reference, and whether each is marked as a physical number."""
+    text = re.search(rf"^## \[+{re.escape(section)}\]+\n(.*?)^## ", (DOCS / "config.md").read_text(), re.M | re.S)[1]
+    rows = [line.split("|")[1:3] for line in text.splitlines() if line.startswith("| `")]
+    return {
+        key: (bool(mark), second.strip()) for first, second in rows for key, mark in re.findall(r"`(\w+)`( †)?", first)
+    }
+
+
+@pytest.mark.parametrize("section", SECTIONS)
+def test_the_reference_matches_the_schema(section):
+    keys, schema = documented(section), SECTIONS[section].model_fields
+    assert keys.keys() == schema.keys()
+    physical = PARTS[section].quantities() if section in PARTS else NUISANCES if section == "observations" else {}
+    assert {key for key, (marked, _) in keys.items() if marked} == physical.keys()
+    for key, (_, default) in keys.items():
+        assert (default == "required") == schema[key].is_required()
+        if re.fullmatch(r"[\d.]+|true|false", default):
+            assert tomllib.loads(f"x = {default}")["x"] == schema[key].default
+
+
+def test_the_reference_has_every_key_of_a_region():
+    profiles = documented("regions.REGION.temperature")
+    for name in ("isothermal", "npoint", "guillot", "madhusudhan"):
+        assert set(re.findall(r"`(\w+)`", profiles[name][1])) == PROFILES[name].quantities(["T_1", "T_2"]).keys()
+    chemistry = forward.Chemistry.quantities("equilibrium", ["H2O"]).keys() | {"model", "gases"}
+    assert documented("regions.REGION.chemistry").keys() == chemistry
+    assert documented("regions.REGION.clouds").keys() == {field.name for field in fields(forward.Clouds)}
+
+
+def test_every_public_name_is_documented():
+    named = set(re.findall(r"`(\w+)`", (DOCS / "extending.md").read_text()))
+    assert {*forward.__all__, *priors.__all__, *retrieve.__all__} <= named
+
+
+@pytest.mark.parametrize("package, others", [("forward", {"priors", "retrieve"}), ("priors", {"forward", "retrieve"})])
+def test_imports_go_one_way(package, others):
+    nodes = [node for path in (ROOT / package).rglob("*.py") for node in ast.walk(ast.parse(path.read_text()))]
+    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level]
+    modules += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
+    assert not {module.partition(".")[0] for module in modules} & others
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)[^)]*\)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+@pytest.fixture
+def workspace(tmp_path, finished, monkeypatch):
+    """A reader's folder. dynesty stops early there, and a run draws only one plot."""
+    for name in ("quickstart_output", "other_output"):
+        shutil.copytree(finished, tmp_path / name)
+    shutil.copytree(CASES / "tables", tmp_path / "opacities")
+    for name in ("quadrature.dat", "eclipse.dat"):
+        np.savetxt(tmp_path / name, [[1.1425, 3e-4, 5e-5], [1.1775, 3e-4, 5e-5]])
+    monkeypatch.chdir(tmp_path)
+    assert main(["init"]) == 0
+    dynesty = SAMPLERS["dynesty"].sample
+    monkeypatch.setitem(SAMPLERS, "dynesty", Sampler(lambda task: dynesty(replace(task, options={"maxiter": 500}))))
+    monkeypatch.setattr("retrieve.runner.plot_names", lambda _: ["temperature"])
+    return tmp_path
+
+
+def merged(base, fragment):
+    """A snippet laid over a config. A prior is replaced whole."""
+    tables = {key for key in fragment if isinstance(base.get(key), dict) and "value" not in base[key]}
+    return base | {key: merged(base[key], value) if key in tables else value for key, value in fragment.items()}
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES[1:] if FENCE.search(page.read_text())], ids=lambda page: page.name
+)
+def test_snippets_run(page, workspace):
+    namespace, quickstart = {}, tomllib.loads((RUNS / "quickstart.toml").read_text())
+    for language, name, text in FENCE.findall(page.read_text()):
+        if name:
+            (workspace / name).write_text(text)
+        elif language == "toml":
+            assert main(["check", str(write_config(workspace, base=merged(quickstart, tomllib.loads(text))))]) == 0, (
+                text
+            )
+        elif language == "python":
+            exec(text, namespace)
+        else:
+            for arguments in re.findall(r"python -m retrieve (.*)", text):
+                assert main(shlex.split(arguments)) == 0, arguments
+
+
+@pytest.mark.parametrize("path", sorted(DOCS.glob("*.ipynb")), ids=lambda path: path.stem)
+def test_notebooks_run(path, workspace, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setenv("JUPYTER_PATH", f"{sys.prefix}/share/jupyter")
+    notebook = nbclient.execute(nbformat.read(path, 4), cwd=workspace, timeout=300)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert sum("image/png" in output.get("data", {}) for output in outputs) >= 3

@@ -15,7 +15,7 @@ FILLERS = ("H2", "He")
 
 _TABLE_HINT = "that is the range of the equilibrium table"
 _EQUILIBRIUM = {
-    "metallicity": Quantity("x solar", 0.1, 1000, f"{_TABLE_HINT}; give the ratio to solar, not its logarithm"),
+    "metallicity": Quantity("x solar", 0.1, 300, f"{_TABLE_HINT}; give the ratio to solar, not its logarithm"),
     "C_O": Quantity("", 0.1, 2, _TABLE_HINT),
     "P_quench": PRESSURE,
 }

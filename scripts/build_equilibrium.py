@@ -25,7 +25,7 @@ NASA_NAMES = {"e-": "Electron", "C2H2": "C2H2,acetylene"}
 
 TEMPERATURE = np.geomspace(300, 5000, 64)
 PRESSURE = np.geomspace(1e-8, 1e3, 23)
-METALLICITY = np.geomspace(0.1, 1000, 9)
+METALLICITY = 10 ** np.arange(-1, 2.6, 0.5)  # beyond, hydrogen runs out in steps too sharp to interpolate
 # Water and the hydrocarbons change places within a per cent of C/O = 1.
 C_O = np.array(
     [0.1, 0.16, 0.25, 0.4, 0.55, 0.7, 0.8, 0.88, 0.93, 0.96, 0.98, 0.99, 1, 1.01, 1.03, 1.07, 1.15, 1.3, 1.6, 2]
@@ -81,7 +81,7 @@ def measure(draws: int = 4000) -> None:
     errors = np.full((draws, len(KEPT)), np.nan)
     for row in errors:
         t, p = rng.uniform(400, 4000), 10 ** rng.uniform(-6, 2)
-        z, c = 10 ** rng.uniform(-1, 3), rng.uniform(0.1, 2)
+        z, c = 10 ** rng.uniform(-1, 2.5), rng.uniform(0.1, 2)
         direct, ours = solve(t, p, z, c), table.mixing_ratios(np.log([p]), np.array([t]), z, c, 0.0)[0]
         matters = direct > 1e-10
         row[matters] = np.abs(np.log10(ours[matters] / direct[matters]))

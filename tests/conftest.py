@@ -24,7 +24,7 @@ def finished(tmp_path_factory):
         "observations.0.offset": {"uniform": [-1e-4, 1e-4], "value": 2e-5},
         "geometry.offset": {"uniform": [-30, 30], "value": 10},
         "regions.all.chemistry.H2O": {"log_uniform": [1e-6, 1e-2], "value": 1e-3},
-        "regions.all.chemistry.CO": 1e-3,
+        "regions.all.chemistry.CO": {"log_uniform": [1e-6, 1e-2], "value": 1e-3},
         "sampler.live_points": 100,
     }
     config = simulate(write_config(folder, changes), folder / "simulated", 3)

@@ -31,7 +31,7 @@ def test_the_truth_is_recovered_and_derived_quantities_are_right(finished):
     for name, true in posterior.info["truth"].items():
         assert posterior.quantile(name, 0.001) < true < posterior.upper_limit(name, 0.999)
     drawn = dict(zip(posterior.names, posterior.samples[posterior.fit["draws"]].T))
-    np.testing.assert_allclose(posterior.derived["C/O"], 1e-3 / (1e-3 + drawn["H2O"]))
+    np.testing.assert_allclose(posterior.derived["C/O"], drawn["CO"] / (drawn["CO"] + drawn["H2O"]))
     np.testing.assert_allclose(posterior.derived["peak_phase"], 0.5 - drawn["offset"] / 360, atol=2e-4)
     assert 1640 < posterior.quantile("T_bright_day", 0.5) < 1700
     np.testing.assert_allclose(posterior.profiles["contribution"].sum(axis=1), 1, atol=1e-4)

@@ -16,7 +16,7 @@ from .observer import Observer
 from .opacity import continuum
 from .opacity.loading import Opacity, gather_absorbers, open_gas_tables
 from .opacity.packing import Allocator, allocate_privately
-from .orbit import View
+from .orbit import View, warn_if_degrees
 from .quantities import Free, Layout
 from .reference import PlainTransfer
 from .regions import RegionBuilder, State, cover_planet, list_species
@@ -117,12 +117,15 @@ class Model:
             found[name] = [f"{t} ({low:g}-{high:g} K)" for t, (low, high) in limits if coldest < low or hottest > high]
         return {name: tables for name, tables in found.items() if tables}
 
+    def warn_if_beyond_tables(self, x: np.ndarray = _NO_PARAMETERS) -> None:
+        for name, tables in self.beyond_tables(x).items():
+            warn(f"the {name} region's temperatures leave the range of {', '.join(tables)}; the edge is used")
+
     def _on_grid(self, views: list[View], view_of: np.ndarray) -> np.ndarray:
         cells = len(self.grid)
         windows = [Window(index, np.ones(1)) for index in range(cells)]
         observer = Observer(self, windows, views, view_of.repeat(cells), np.tile(np.arange(cells), len(view_of)))
-        for name, tables in self.beyond_tables().items():
-            warn(f"the {name} region's temperatures leave the range of {', '.join(tables)}; the edge is used")
+        self.warn_if_beyond_tables()
         return observer(_NO_PARAMETERS).reshape(len(view_of), cells)
 
     def flux_ratio(self, phases: ArrayLike) -> np.ndarray:
@@ -130,6 +133,7 @@ class Model:
         moments = np.ravel(np.asarray(phases, float))
         if not (len(moments) and np.isfinite(moments).all()):
             raise ModelError("phases must be one or more finite numbers")
+        warn_if_degrees(moments)
         return self._on_grid([View(moment) for moment in moments], np.arange(len(moments)))
 
     def transit_depth(self) -> np.ndarray:

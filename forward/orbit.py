@@ -4,10 +4,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .errors import warn
 from .kernels.jit import compiled
 
 PHASE, TIME, ECLIPSE = range(3)
+LARGEST_LIKELY_PHASE = 5  # orbits; a larger number with no unit is probably in degrees
+
+
+def warn_if_degrees(phases: ArrayLike) -> None:
+    if np.abs(phases).max() > LARGEST_LIKELY_PHASE:
+        warn("phases are taken in orbits (0.5 is the eclipse), though these look like degrees")
 
 
 class View(NamedTuple):

@@ -86,6 +86,11 @@ class Layout:
         """The part's values, with NaN for those that are free."""
         return self._constants[part]
 
+    def unchecked_values(self, x: np.ndarray) -> np.ndarray:
+        values = self._constants.copy()
+        values[self._places[:, 0]] = x[self._places[:, 1]]
+        return values
+
     def values(self, x: np.ndarray) -> np.ndarray:
         if len(x) < self.size:
             raise ModelError(f"the model has {self.size} free parameters, but was given {len(x)} values")

@@ -36,7 +36,7 @@ def cover_planet(regions: Mapping[str, Region], geometry: Geometry) -> list[Regi
             raise ModelError(f"unknown region '{name}'; {suggest(name, REGIONS)}")
     if ("spot" in regions) != (geometry.spot_radius != 0) or (geometry.spot_longitude != 0 and "spot" not in regions):
         raise ModelError("a hot spot needs both a 'spot' region and a geometry.spot_radius above zero")
-    bands = {name: region for name, region in regions.items() if name != "spot"}
+    bands = {name: regions[name] for name in REGIONS[:3] if name in regions}
     needed = ("day", "night") if geometry.theta_K == 0 else REGIONS[:3]
     if len(bands) != 1 and (missing := [name for name in needed if name not in bands]):
         raise ModelError(f"no '{missing[0]}' region; give day, term and night, or one region for the whole planet")

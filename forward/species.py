@@ -37,6 +37,8 @@ def gas_in_label(label: str) -> str | None:
         if re.fullmatch(r"\d+[A-Z][a-z]?\d*(-\d+[A-Z][a-z]?\d*)*", word):  # ExoMol's isotopologues
             word = re.sub(r"(^|-)\d+", "", word)
         word = word.split("-")[0]
+        if word == "k" and len(words) > 1:  # as in "k_H2O"
+            continue
         if word.lower() in common and (word.islower() or not molecular_mass(word)):
             return common[word.lower()]
         if word in COMMON or (position == 0 and molecular_mass(word)):

@@ -16,9 +16,8 @@ from forward.errors import suggest
 from .errors import InputError, import_extra
 from .results.formatting import latex_interval, latex_text
 from .results.statistics import weighted_quantiles
-from .running.folder import write_atomically
+from .running.folder import FORMAT_VERSION, POSTERIOR, write_atomically
 
-FORMAT_VERSION = 1
 _ARRAYS = ("samples", "weights", "log_likelihood")
 _GROUPS = ("prior", "data", "fit", "curves", "profiles", "derived")
 
@@ -43,7 +42,7 @@ class Posterior:
     @classmethod
     def load(cls, path: str | Path) -> "Posterior":
         """From a posterior.h5, or from the folder that holds one."""
-        path = Path(path) / "posterior.h5" if Path(path).is_dir() else Path(path)
+        path = Path(path) / POSTERIOR if Path(path).is_dir() else Path(path)
         if not path.is_file():
             raise InputError(f"{path}: no such file; if the run is unfinished, `python -m retrieve status` shows it")
         try:

@@ -9,17 +9,15 @@ from numpy.typing import ArrayLike
 
 from forward import Model, ModelError, Unphysical
 from forward.errors import warn
-from forward.kernels.reduce import TRANSIT
 from forward.observer import Observer
 from forward.opacity.packing import Allocator, allocate_privately
-from forward.orbit import TIME
 
 from .config.load import Config, load_config
 from .data.observation import Observation, read_observation
 from .data.points import Points
 from .errors import Faults, InputError, noting
 from .likelihood import Likelihood
-from .samplers import check_settings
+from .plausibility import check_plausibility
 
 MAX_THREADS = 1024
 
@@ -39,10 +37,6 @@ def read_observations(config: Config) -> list[Observation]:
     for source in config.sources:
         with faults.at():
             observations.append(read_observation(config, source))
-    with config.faults.at("sampler"):
-        check_settings(config.sampler, len(config.parameters.free))
-    with config.faults.at():
-        config.parameters.transform()
     config.raise_faults(faults)
     return observations
 
@@ -72,7 +66,7 @@ class Retrieval:
             self.observer = Observer(self.model, self.model.windows, points.views, points.view_of, points.band_of)
         except ModelError as error:
             raise InputError(f"{config.path}: {error}") from None
-        self._check_data_against_model()
+        check_plausibility(self)
 
     @classmethod
     def from_toml(cls, path: str | Path, *, threads: int = 1) -> "Retrieval":
@@ -81,32 +75,6 @@ class Retrieval:
         for note in problem.notes:
             warn(note)
         return problem
-
-    def _check_data_against_model(self) -> None:
-        model, points = self.model, self.points
-        middle = self.prior_transform(np.full(len(self.names), 0.5))
-        values = model.layout.values(middle)
-        times = [view.moment for view in points.views if view.clock == TIME]
-        if times and abs(times[0] - (t0 := values[model.orbit_part][6])) > 3e4:
-            raise InputError(
-                f"{self.config.path}: orbit.t0 = {t0:.7g} is far from the data's times, {times[0]:.7g}; use one scale"
-            )
-        depths = points.rows["value"][points.view_of == TRANSIT]
-        if len(depths) and not 0.5 < np.median(depths) / self.observer.area_ratio(values) < 2:
-            warn(
-                f"the transit depths, about {np.median(depths):.3g}, are far from (R_p/R_s)^2 = "
-                f"{self.observer.area_ratio(values):.3g}"
-            )
-        if len(points.views) > 1 and not model.column_of.any():
-            warn("one atmosphere covers the whole planet, so its thermal emission is the same at every phase")
-        emission_only = ("geometry.", "orbit.", "planet.albedo", "star.temperature")
-        unseen = [
-            p.name
-            for p in self.parameters
-            if p.place.startswith(emission_only) or (p.regions and "term" not in p.regions)
-        ]
-        if unseen and not points.views and len(model.regions) > 1:
-            warn(f"a transit sees only the terminator, so the data say nothing of {', '.join(unseen)}")
 
     def _vector(self, x: ArrayLike) -> np.ndarray:
         vector = np.ascontiguousarray(x, float)

@@ -23,8 +23,18 @@ from .results.outputs import draw_plot, plot_names, write_summary
 from .results.report import print_results
 from .retrieval import Retrieval, load_retrieval
 from .running.checkpoints import Checkpoints
-from .running.fingerprint import fingerprint, input_hashes, probe, require_same
-from .running.folder import CHECKPOINT, FORMAT_VERSION, MANIFEST, POSTERIOR, STATUS, SUMMARY, RunFolder, write_json
+from .running.fingerprint import fingerprint, input_hashes, probe, require_same, require_same_code
+from .running.folder import (
+    CHECKPOINT,
+    FORMAT_VERSION,
+    MANIFEST,
+    POSTERIOR,
+    RESULTS,
+    STATUS,
+    SUMMARY,
+    RunFolder,
+    write_json,
+)
 from .running.pool import Pool
 from .running.progress import Progress
 from .running.world import World
@@ -69,7 +79,9 @@ def _open_run(folder: RunFolder, problem: Retrieval, overwrite: bool) -> dict[st
         folder.clear()
     manifest = folder.manifest()
     if manifest and (folder.is_finished() or (folder / CHECKPOINT).exists()):
-        require_same(manifest, now, problem, folder.path, folder.is_finished())
+        require_same(manifest["fingerprint"], now, folder.path)
+        if not folder.is_finished():
+            require_same_code(manifest, problem, folder.path)
         return manifest
     seed = problem.config.sampler.seed
     manifest = {
@@ -107,12 +119,23 @@ def _sample(folder: RunFolder, pool: Pool, manifest: dict[str, Any], started: fl
             raise Stopped(f"Stopped by {stop}. The same command resumes from the checkpoint in {folder.path}") from None
         finally:
             progress.close()
-        checkpoints.save(state)
-    facts = {"seed": manifest["seed"], "hashes": manifest["hashes"], "seconds": asdict(checkpoints.timing)}
+        # An unconverged run keeps the sampler's own checkpoint, so that it can go on.
+        checkpoints.count_time() if state.warnings else checkpoints.save(state)
+    facts: dict[str, Any] = {
+        "seed": manifest["seed"],
+        "hashes": manifest["hashes"],
+        "seconds": asdict(checkpoints.timing),
+    }
+    facts["sampler_options"] = settings.options
     assemble(pool, state, facts).save(folder / POSTERIOR)
 
 
 def _lead(folder: RunFolder, pool: Pool, manifest: dict[str, Any], started: float, quiet: bool) -> Posterior:
+    if folder.is_finished() and (folder / CHECKPOINT).exists():
+        info = Posterior.load(folder / POSTERIOR).info
+        if not info["converged"] and info["sampler_options"] != pool.problem.config.sampler.options:
+            require_same_code(manifest, pool.problem, folder.path)
+            folder.clear(RESULTS)  # only a limit can have changed, so this is the same run going on
     if not folder.is_finished():
         _sample(folder, pool, manifest, started, quiet)
     elif not quiet:
@@ -122,8 +145,8 @@ def _lead(folder: RunFolder, pool: Pool, manifest: dict[str, Any], started: floa
     pool.map(partial(draw_plot, posterior, folder.path), missing)
     if not (folder / SUMMARY).exists():
         write_summary(posterior, folder / SUMMARY)
-    for name in (CHECKPOINT, STATUS):
-        (folder / name).unlink(missing_ok=True)
+    if posterior.info["converged"]:
+        folder.clear([CHECKPOINT, STATUS])
     if not quiet:
         print_results(posterior)
     return posterior

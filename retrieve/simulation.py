@@ -15,8 +15,7 @@ import tomli_w
 from forward import Unphysical
 from forward.bands import FILTERS
 from forward.builtin import PREFIX
-from forward.errors import warn
-from forward.orbit import PHASE, TIME
+from forward.orbit import PHASE, TIME, warn_if_degrees
 
 from .config.load import Config, DataSource, load_config
 from .config.schema import NUISANCES, ObservationSection
@@ -39,6 +38,7 @@ class StatedGrid:
 
 
 def _on_stated_grid(config: Config, grid: StatedGrid) -> Observation:
+    warn_if_degrees(grid.phases)
     if not 0 < grid.error < 0.1:
         raise InputError("--error is a plain flux ratio above zero, so 50 ppm is 5e-5")
     if grid.wavelengths and grid.resolution:
@@ -75,7 +75,11 @@ def _load(path: Path, grid: StatedGrid | None) -> Retrieval:
     config.raise_faults()
     config.raw["observations"] = [{}]
     config.sources = [
-        DataSource("simulated", ObservationSection(file=["-"]), {"offset": 0, "scale": 1, "error_inflation": 1})
+        DataSource(
+            "simulated",
+            ObservationSection(file=["-"], flux_unit="fraction"),
+            {"offset": 0, "scale": 1, "error_inflation": 1},
+        )
     ]
     return Retrieval(config, [_on_stated_grid(config, grid)])
 
@@ -100,10 +104,13 @@ def _write_data(problem: Retrieval, index: int, values: np.ndarray, truth: dict[
     columns["wavelength"] = rows["wavelength"]
     # Widths that were guessed from rows now masked could not be guessed again, so all but the tables' own are written.
     bands = [problem.points.bands[band] for band in problem.points.band_of[problem.points.observation_of == index]]
-    own = (problem.model.grid.matching(rows["wavelength"]) >= 0) & (rows["width"] == 0)
+    grid, ends = problem.model.grid, np.array([band.wavelength[[0, -1]] for band in bands])
+    cells = grid.nearest(rows["wavelength"])
+    own = (
+        grid.channels & (rows["width"] == 0) & ((ends[:, 0] == grid.lower[cells]) | np.isin(cells, list(grid.filters)))
+    )
     if (stated := ~own & (rows["filter"] < 0)).any():
-        ends = np.array([band.wavelength[[0, -1]] for band in bands])
-        columns["wavelength"] = np.where(stated, ends.mean(axis=1).round(11), rows["wavelength"])
+        columns["wavelength"] = np.where(stated, ends.mean(axis=1), rows["wavelength"])
         columns["width"] = np.where(stated, np.ptp(ends, axis=1), np.nan)
     columns[
         ("depth" if observation.kind == "transit" else "flux_ratio") + " (fraction)" * int(abs(values).max() > 0.05)
@@ -151,8 +158,7 @@ def simulate(
         model = problem.observer(x)
     except Unphysical as cause:
         raise InputError(f"{path}: the values to inject are unphysical ({cause}); mend them") from None
-    for region, tables in problem.model.beyond_tables(x).items():
-        warn(f"the {region} region's temperatures leave the range of {', '.join(tables)}; the edge is used")
+    problem.model.warn_if_beyond_tables(x)
     values = problem.likelihood.draw(x, model, rng) if noise else problem.likelihood.as_observed(x, model)
     truth, raw = dict(zip(problem.names, x.tolist())), _relocated_config(problem.config, folder)
     folder.mkdir(parents=True, exist_ok=True)

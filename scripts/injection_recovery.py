@@ -126,8 +126,8 @@ def calibrate(arguments: argparse.Namespace, world: World) -> None:
                 "--noise-factor": arguments.noise_factor,
             }
             if (folder / "inputs.json").exists():
-                require_same(json.loads((folder / "inputs.json").read_text()), now, problem, folder.path, True)
-            write_json(folder / "inputs.json", {"fingerprint": now})
+                require_same(json.loads((folder / "inputs.json").read_text()), now, folder.path)
+            write_json(folder / "inputs.json", now)
             (folder / "trials").mkdir(exist_ok=True)
             for note in problem.notes:
                 print(f"warning: {note}", file=sys.stderr)

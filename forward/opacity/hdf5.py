@@ -14,7 +14,7 @@ from .tables import GasTable
 _BAR = {"bar": 1, "bars": 1, "pa": 1e-5, "pascal": 1e-5, "hpa": 1e-3, "kpa": 1e-2, "mbar": 1e-3, "atm": 1.01325}
 _BAR |= {"ba": 1e-6, "dyn/cm2": 1e-6}
 _CM2 = {"cm2/molecule": 1, "cm2/molec": 1, "cm2": 1, "m2/molecule": 1e4, "m2/molec": 1e4, "m2": 1e4}
-_WAVENUMBER = {"cm-1": 1, "1/cm": 1, "m-1": 1e-2, "1/m": 1e-2}
+_WAVENUMBER = {"cm-1": 1, "wavenumbers": 1, "wavenumber": 1, "1/cm": 1, "m-1": 1e-2, "1/m": 1e-2}
 
 
 def _text(value: object) -> str:

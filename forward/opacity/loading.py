@@ -8,7 +8,7 @@ from .. import equilibrium
 from ..bands import Grid
 from ..chemistry import Chemistry
 from ..errors import ModelError, warn
-from ..species import ELECTRON
+from ..species import ELECTRON, molecular_mass
 from ..system import Atmosphere
 from . import absorbers, catalog
 from .absorbers import Absorber
@@ -52,6 +52,15 @@ def open_gas_tables(opacity: Opacity, chemistries: Sequence[Chemistry], h_minus:
             f"no opacity table for {', '.join(missing)} in {where} (found: {', '.join(available) or 'none'}); add "
             "one to opacity.gases, or list the gas in opacity.inert if it should only add mass"
         )
+    for chemistry in (chemistry for chemistry in chemistries if chemistry.gases is not None):
+        own = [*(chemistry.gases or ()), *chemistry.free_gases]
+        if extra := [gas for gas in needed if gas in in_equilibrium and gas not in own]:
+            raise ModelError(
+                f"{', '.join(extra)} absorbs in one region, and so would wherever it is in equilibrium; "
+                "add it to every list of 'gases', or set it to 0 there"
+            )
+    if unknown := [gas for gas in opacity.inert if not molecular_mass(gas)]:
+        raise ModelError(f"opacity.inert: '{unknown[0]}' is not a chemical formula")
     if not entries:
         raise ModelError(f"no opacity tables in {where}")
     tables = [entry.open() for entry in catalog.one_each([entry for entry in entries if entry.subject[0] in needed])]

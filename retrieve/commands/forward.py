@@ -2,7 +2,6 @@ import sys
 from argparse import Namespace
 
 from forward import Unphysical
-from forward.errors import warn
 
 from ..config.load import load_config
 from ..errors import InputError
@@ -25,8 +24,6 @@ def main(arguments: Namespace) -> None:
         elif len(arguments.phases) * len(wavelengths) > _MOST_ROWS:
             raise InputError(f"that is more rows than the limit of {_MOST_ROWS:,}; ask for fewer phases")
         else:
-            if max(map(abs, arguments.phases)) > 5:
-                warn("--phases are in orbits (0.5 is the eclipse), not degrees")
             spectra = zip(arguments.phases, model.flux_ratio(arguments.phases))
             lines = ["phase,wavelength,flux_ratio\n"]
             lines += [

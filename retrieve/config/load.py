@@ -17,6 +17,7 @@ from forward.regions import cover_planet
 from forward.textfiles import read_text
 
 from ..errors import Faults, InputError
+from ..samplers import check_settings
 from .parameters import Parameters
 from .regions import RegionReader
 from .schema import (
@@ -161,4 +162,8 @@ def load_config(path: str | Path, use_values: bool = False, with_observations: b
     if with_observations:
         _read_sources(config)
     config.sampler = validate(SamplerSection, config.raw.get("sampler", {}), "sampler", faults) or config.sampler
+    with faults.at("sampler"):
+        check_settings(config.sampler, len(config.parameters.free))
+    with faults.at():
+        config.parameters.transform()
     return config

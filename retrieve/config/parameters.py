@@ -69,6 +69,8 @@ class Parameters:
                 ordered.setdefault(block, []).append(index)
             if isinstance(parameter.fitted.prior, CentredLogRatio):
                 compositions.setdefault(block, []).append(index)
+        for group in ordered.values():  # P_1, P_2, ..., P_top, in whatever order the regions asked for them
+            group.sort(key=lambda index: float(self.free[index].place.rpartition("_")[2].replace("top", "inf")))
         for block, group in [*ordered.items(), *compositions.items()]:
             if len({self.free[index].fitted.prior for index in group}) > 1:
                 raise InputError(

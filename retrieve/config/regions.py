@@ -124,4 +124,8 @@ class RegionReader:
         deck = numbers.get("P_deck")
         if self._atmosphere and isinstance(deck, float) and deck < min(self._atmosphere.pressure_range):
             raise InputError("P_deck lies above the top of atmosphere.pressure_range")
+        if self._atmosphere and isinstance(deck, float) and deck > max(self._atmosphere.pressure_range):
+            warn(
+                f"the {region} region's P_deck, {deck:g} bar, lies below the atmosphere and has no effect; is it in Pa?"
+            )
         return Clouds(**numbers)

@@ -8,7 +8,7 @@ import numpy as np
 
 from forward.bands import FILTERS
 from forward.errors import warn
-from forward.orbit import ECLIPSE, PHASE, TIME
+from forward.orbit import ECLIPSE, LARGEST_LIKELY_PHASE, PHASE, TIME
 from forward.textfiles import read_numbers
 
 from ..config.load import Config, DataSource
@@ -65,14 +65,12 @@ def _fill_rows(rows: np.ndarray, columns: dict[str, np.ndarray], section: Observ
     rows["value"] = columns["value"]
     for side in ("error_low", "error_high"):
         rows[side] = columns[side] if side in columns else columns["error"]
+    rows["wavelength"] = columns.get("wavelength", np.nan)
+    rows["width"] = np.nan_to_num(columns.get("width", 2 * columns.get("half_width", np.zeros(1))))
     if "lower" in columns:
-        rows["wavelength"], rows["width"] = (
-            (columns["lower"] + columns["upper"]) / 2,
-            columns["upper"] - columns["lower"],
-        )
-    else:
-        rows["wavelength"] = columns["wavelength"]
-        rows["width"] = np.nan_to_num(columns.get("width", 2 * columns.get("half_width", np.zeros(1))))
+        width = columns["upper"] - columns["lower"]
+        rows["wavelength"] = np.where(np.isnan(width), rows["wavelength"], columns["lower"] + width / 2)
+        rows["width"] = np.nan_to_num(width)
     return clock
 
 
@@ -84,11 +82,14 @@ def _apply_section(rows: np.ndarray, section: ObservationSection, clock: int, na
     if section.phase is not None:
         if section.kind != "phase_curve" or len(section.phase) != len(section.file):
             raise InputError(f"observation '{name}': 'phase' is for a phase curve, and needs one value for each file")
-        if max(map(abs, section.phase)) > (1e6 if section.phase_unit else 5):
+        if max(map(abs, section.phase)) > (1e6 if section.phase_unit else LARGEST_LIKELY_PHASE):
             raise InputError(f"observation '{name}': 'phase' looks like degrees; add phase_unit = \"deg\"")
         rows["moment"] = np.array(section.phase)[rows["file"]] * to_orbits
-    if section.phase_width and (clock != PHASE or section.phase_width * to_orbits > 1):
-        raise InputError(f"observation '{name}': phase_width is for data given by phase, and is at most one orbit")
+    if section.phase_width and (clock != PHASE or section.phase_width * to_orbits >= 1):
+        raise InputError(
+            f"observation '{name}': phase_width is for data given by phase, and is under one orbit; it is in "
+            "phase_unit, or else in orbits"
+        )
     for field, key, factor in (("moment_width", "phase_width", to_orbits), ("width", "width", 1)):
         if given := getattr(section, key):
             if rows[field].any():

@@ -14,7 +14,7 @@ from forward.textfiles import read_curve
 from ..errors import Faults, InputError
 from .observation import Observation
 
-_WIDEST_GUESS = 0.25  # of the wavelength
+_WIDEST_GUESS = 0.2  # of the wavelength
 
 
 def _load_filter(observation: Observation, row: int) -> Band:
@@ -32,11 +32,17 @@ def _load_filter(observation: Observation, row: int) -> Band:
     return band
 
 
+def _are_the_samples(cells: np.ndarray, grid: Grid) -> bool:
+    """Wide bins can be centred on a fine grid's samples by chance, and must not be taken for them."""
+    neighbours = len(cells) > 1 and np.median(np.diff(cells)) <= 1
+    return bool(neighbours or (grid.upper[cells] / grid.lower[cells] > 1.02).all())
+
+
 def _bands_without_widths(observation: Observation, rows: np.ndarray, grid: Grid) -> list[Band]:
     """The tables' own channels if the wavelengths are theirs, or else bins that meet halfway."""
     wavelengths = observation.rows["wavelength"][rows]
     cells = grid.matching(wavelengths)
-    if (cells >= 0).all():
+    if (cells >= 0).all() and (grid.channels or _are_the_samples(cells, grid)):
         return [grid.band(cell) for cell in cells]
     centres = observation.all_wavelengths
     centres = centres[~np.isin(grid.matching(centres), list(grid.filters))]
@@ -55,7 +61,7 @@ def _bands_without_widths(observation: Observation, rows: np.ndarray, grid: Grid
             )
         else:
             bands.append(Band.top_hat(lower[at], upper[at]))
-    warn(f"{observation.name} gives no bin widths, so its bins are taken to meet halfway between their centres")
+    warn(f"{observation.name}: bins with no width are taken to reach halfway to their neighbours")
     return bands
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from forward.errors import suggest, warn
+from forward.orbit import LARGEST_LIKELY_PHASE
 
 from ..config.schema import ObservationSection
 from ..errors import Faults, InputError
@@ -66,6 +67,10 @@ def _headings(table: Table, section: ObservationSection) -> dict[str, tuple[int,
             raise InputError(f"{where}: '{alone[0]}' has no column for the other side; add that, or remove it")
     if {"phase", "time"} & found.keys() and (section.kind != "phase_curve" or section.phase is not None):
         raise InputError(f"{where}: the file has phases or times; remove 'phase' or 'kind' from the observation")
+    for kept, others in (("lower", ("width", "half_width")), ("width", ("half_width",)), ("error_low", ("error",))):
+        unknown += [found.pop(role)[1].text for role in others if kept in found and role in found]
+    if (exposure := found.get("time_width")) and "exp" in exposure[1].text.lower() and not exposure[1].unit:
+        raise InputError(f"{where}: give '{exposure[1].text}' its unit, as in '{exposure[1].text} (s)'")
     if unknown:
         warn(f"{table.path.name}: the columns {unknown} are not used")
     return found
@@ -122,13 +127,20 @@ def _check(table: Table, columns: dict[str, np.ndarray], factors: dict[str, floa
         if role.endswith("width"):
             refuse(role, values < 0 if role in ("phase_width", "time_width") else values <= 0, "must be positive")
         if role == "phase":
-            limit = 5 if unstated else 1e6
+            limit = LARGEST_LIKELY_PHASE if unstated else 1e6
             refuse(role, abs(values) > limit, 'looks like degrees; state phase_unit = "deg" (or "rad", or "orbits")')
         if role == "phase_width":
-            refuse(role, values > 1, "is more than a whole orbit; check phase_unit")
+            refuse(role, values >= 1, "is a whole orbit or more; check phase_unit")
     if "lower" in columns:
         refuse("upper", columns["upper"] <= columns["lower"], "must be above the bin's lower edge")
+        if "wavelength" in columns:
+            outside = (columns["wavelength"] < columns["lower"]) | (columns["wavelength"] > columns["upper"])
+            refuse("wavelength", outside, "lies outside its own bin's edges; mend one or the other")
     faults.raise_any()
+    if "phase" in columns and factors["phase"] is None:
+        phases = columns["phase"][np.isfinite(columns["phase"])]
+        if len(phases) and np.ptp(phases) > 3:
+            warn(f"{table.path.name}: its phases are taken to span {np.ptp(phases):.1f} orbits; if not, set phase_unit")
 
 
 def read_columns(path: Path, section: ObservationSection) -> tuple[Table, dict[str, np.ndarray], list[str]]:

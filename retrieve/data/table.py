@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import combinations, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -59,7 +60,8 @@ def _count_numbers(cells: list[str]) -> int:
 
 def _is_row(cells: list[str]) -> bool:
     numbers = _count_numbers(cells)
-    return numbers >= 1 and 2 * numbers + sum(cell.lower() == "nan" for cell in cells) * 2 > sum(map(bool, cells)) > 1
+    filled = [cell.lower() for cell in cells if cell]
+    return numbers >= 1 and 2 * (numbers + sum(cell in _MISSING for cell in filled)) > len(filled) > 1
 
 
 def _choose_delimiter(lines: list[str]) -> str:
@@ -72,7 +74,19 @@ def _choose_delimiter(lines: list[str]) -> str:
     return max(_DELIMITERS, key=merit)
 
 
-def _header_cells(line: str, delimiter: str) -> list[list[str]]:
+def _group_words(words: list[str], width: int) -> list[str]:
+    """The words as `width` known names, if there is just one way to join them so."""
+    if not width < len(words) <= 14:
+        return []
+    groupings = (
+        [" ".join(words[a:b]) for a, b in pairwise([0, *cuts, len(words)])]
+        for cuts in combinations(range(1, len(words)), max(width - 1, 0))
+    )
+    known = [names for names in groupings if all(read_heading(name).role for name in names)]
+    return known[0] if len(known) == 1 else []
+
+
+def _header_cells(line: str, delimiter: str, width: int) -> list[list[str]]:
     """Ways to split a header, whose names may hold spaces and whose delimiter may differ from the rows'."""
     text = re.sub(r'^\s*"?[#%!]+ *', "", line)
     text = re.sub(r"^columns?\s*:", "", text, flags=re.IGNORECASE)
@@ -81,6 +95,7 @@ def _header_cells(line: str, delimiter: str) -> list[list[str]]:
         _split(text, delimiter),
         re.split(r"\s*\t\s*| {2,}", text.strip()),
         with_units,
+        _group_words(with_units, width) if delimiter in " \t" else [],
         *(_split(text, d) for d in ",;"),
     ]
 
@@ -92,12 +107,13 @@ def _find_header(
     best: tuple[int, int, list[Heading]] = (0, 0, [])
     misfit = 0
     for number, line in preamble[-200:]:
-        for cells in _header_cells(line, delimiter):
+        for cells in _header_cells(line, delimiter, width):
             while len(cells) > width and not cells[-1]:
                 cells.pop()
             headings = [read_heading(cell) for cell in cells[:100]]
             known = sum(heading.role is not None for heading in headings)
-            if len(cells) == width and known and (known, number) > best[:2]:
+            # A single known word is no header, as in "# Spectrum at phase 0.25".
+            if len(cells) == width and known >= 2 and (known, number) > best[:2]:
                 best = (known, number, headings)
             elif known >= 3 and known > len(cells) / 2:
                 misfit = number
@@ -173,11 +189,14 @@ def read_table(path: Path) -> Table:
 
 
 def _check_number_style(path: Path, rows: list[list[str]], lines: np.ndarray, ends_cleanly: bool) -> None:
-    if all(any(mark in cell and _NUMBER.fullmatch(cell) for row in rows for cell in row) for mark in ",."):
+    commas, points = (
+        [cell for row in rows for cell in row if mark in cell and _NUMBER.fullmatch(cell)] for mark in ",."
+    )
+    if commas and (points or all(map(_MAYBE_THOUSANDS.fullmatch, commas))):
         for line, row in zip(lines, rows):
             if cell := next((cell for cell in row if _MAYBE_THOUSANDS.fullmatch(cell)), None):
                 raise InputError(
-                    f"{path}, line {line}: numbers have both commas and points, so '{cell}' is ambiguous; "
+                    f"{path}, line {line}: the mark in '{cell}' could be for decimals or for thousands; "
                     "use one decimal mark, and no thousands separators"
                 )
     if not ends_cleanly and len(rows) > 2 and len(rows[-1][-1]) < min(len(row[-1]) for row in rows[:-1]):

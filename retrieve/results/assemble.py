@@ -2,12 +2,14 @@
 
 import platform
 from collections import Counter
+from contextlib import suppress
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import numpy as np
 
+from forward import Unphysical
 from forward.kernels.reduce import TRANSIT
 
 from .. import __version__
@@ -108,8 +110,9 @@ def assemble(pool: Pool, samples: Samples, facts: dict[str, Any]) -> Posterior:
     truth = info["truth"]
     true_profiles = {}
     if truth.keys() == set(problem.names):
-        true_states = problem.model.named_states(np.array([truth[name] for name in problem.names]))
-        true_profiles = {"true_temperature": np.array([state.temperature for state in true_states.values()])}
+        with suppress(Unphysical, FloatingPointError):  # the data may have been simulated with another model
+            true_states = problem.model.named_states(np.array([truth[name] for name in problem.names]))
+            true_profiles = {"true_temperature": np.array([state.temperature for state in true_states.values()])}
     posterior = Posterior(
         problem.names,
         samples.points,

@@ -55,11 +55,14 @@ class Checkpoints:
         self._clock = time.monotonic()
         return saved["state"]
 
-    def save(self, state: Any) -> None:
+    def count_time(self) -> None:
         now = time.monotonic()
         self.timing.sampling += now - self._clock
         self.timing.ranks += (now - self._clock) * self._pool.world.size
         self._clock = now
+
+    def save(self, state: Any) -> None:
+        self.count_time()
         content = {"state": state, "tally": self._pool.tally, "timing": asdict(self.timing)}
         write_atomically(self._folder / CHECKPOINT, pickle.dumps(content, -1))
 

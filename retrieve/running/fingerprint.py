@@ -11,9 +11,10 @@ from forward.builtin import builtin_file
 
 from ..errors import InputError
 from ..retrieval import Retrieval
+from ..samplers import LIMITS
 
 # Paths are replaced by what they hold, so a project can move. The others do not change a result.
-_LEFT_OUT = ("value", "file", "covariance", "filter", "spectrum", "max_time")
+_LEFT_OUT = ("value", "file", "covariance", "filter", "spectrum", "max_time", *LIMITS)
 _PROBES = 4
 
 
@@ -37,8 +38,9 @@ def input_hashes(problem: Retrieval) -> dict[str, str]:
         fields = ("moment", "moment_width", "wavelength", "width", "value", "error_low", "error_high")
         arrays = [observation.rows[field] for field in fields]
         arrays += [] if observation.covariance is None else [observation.covariance]
-        filtered = np.unique(points.band_of[(points.observation_of == index) & (points.rows["filter"] >= 0)])
-        arrays += [curve for band in filtered for curve in (points.bands[band].wavelength, points.bands[band].response)]
+        bands = [points.bands[band] for band in np.unique(points.band_of[points.observation_of == index])]
+        arrays += [curve.round(9) for band in bands for curve in (band.wavelength, band.response)]
+        arrays.append(np.array(observation.clock))
         hashes[f"data of {observation.name}"] = _hash_arrays(*arrays)
     return hashes
 
@@ -71,24 +73,25 @@ def probe(problem: Retrieval) -> list[list[float]]:
     ]
 
 
-def require_same(
-    manifest: dict[str, Any], now: dict[str, Any], problem: Retrieval, folder: Path, finished: bool
-) -> None:
-    before, changes = manifest["fingerprint"], []
+def _refuse(folder: Path, changes: list[str]) -> InputError:
+    listed = "".join(f"\n    {change}" for change in changes[:20])
+    mend = "Restore them, choose another folder with --output, or discard that run with --overwrite"
+    return InputError(f"{folder} holds a run of other inputs:{listed}\n  Nothing was touched. {mend}")
+
+
+def require_same(before: dict[str, Any], now: dict[str, Any], folder: Path) -> None:
+    changes = []
     for key in {**before, **now}:
         if before.get(key) != now.get(key):
             hashed = key in before and key in now and key.startswith(("opacity of", "data of", "stellar"))
             old, new = (str(side.get(key, "not given"))[:120] for side in (before, now))
             changes.append(f"the {key} changed" if hashed else f"{key} was {old} and is now {new}")
-    # Code can change too: a user's own profile, or a release that corrects a fault.
-    if not (changes or finished):
-        for *x, value in manifest["probes"]:
-            if not math.isclose(problem.log_likelihood(x), value, rel_tol=1e-4, abs_tol=0.01):
-                changes = ["the same parameters now give another likelihood, so the model's code has changed"]
     if changes:
-        raise InputError(
-            f"{folder} holds a run of other inputs:\n    "
-            + "\n    ".join(changes[:20])
-            + "\n  Nothing was touched. Restore "
-            "them, choose another folder with --output, or discard that run with --overwrite"
-        )
+        raise _refuse(folder, changes)
+
+
+def require_same_code(manifest: dict[str, Any], problem: Retrieval, folder: Path) -> None:
+    """Code can change too: a user's own profile, or a release that corrects a fault."""
+    for *x, value in manifest["probes"]:
+        if not math.isclose(problem.log_likelihood(x), value, rel_tol=1e-4, abs_tol=0.01):
+            raise _refuse(folder, ["the same parameters now give another likelihood, so the model's code has changed"])

@@ -6,7 +6,7 @@ import os
 import socket
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TextIO
@@ -18,7 +18,7 @@ try:
 except ImportError:  # Windows
     fcntl = None  # type: ignore[assignment]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 1  # of the folder, and of the posterior in it
 MANIFEST, CHECKPOINT, STATUS, POSTERIOR, SUMMARY = (
     "run.json",
     "checkpoint.pkl",
@@ -27,7 +27,8 @@ MANIFEST, CHECKPOINT, STATUS, POSTERIOR, SUMMARY = (
     "summary.json",
 )
 PLOTS = ("corner", "spectra", "phase_curves", "temperature", "planet")
-_OURS = [SUMMARY, POSTERIOR, CHECKPOINT, STATUS, *(f"{plot}.png" for plot in PLOTS), MANIFEST]
+RESULTS = [SUMMARY, *(f"{plot}.png" for plot in PLOTS), POSTERIOR]
+_OURS = [*RESULTS, CHECKPOINT, STATUS, MANIFEST]
 _LOCK = "lock"
 _LOCK_PATIENCE = 3.0  # seconds; a killed job's ranks take a moment to die
 
@@ -126,7 +127,7 @@ class RunFolder:
             raise InputError(f"{self.path} was made by a newer release (format {version}); upgrade to open it")
         return manifest
 
-    def clear(self) -> None:
+    def clear(self, names: Sequence[str] = _OURS) -> None:
         """Remove the run's own files, and no others."""
-        for name in _OURS:
+        for name in names:
             (self / name).unlink(missing_ok=True)

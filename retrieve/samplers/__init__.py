@@ -1,15 +1,20 @@
 """The samplers. A new one is a module with `sample(task)` and a line in SAMPLERS, or a call of `register_sampler`."""
 
+import json
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from forward.errors import suggest
+from forward.errors import suggest, warn
 
 from ..config.schema import SamplerSection
 from ..errors import InputError, import_extra
 from .interface import Samples, SamplingTask
+
+# Options that only cut a run short. Raising one lets an unconverged run go on.
+LIMITS = ("max_steps", "maxiter", "maxcall", "max_iters", "max_ncalls")
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,15 @@ def check_settings(settings: SamplerSection, ndim: int) -> None:
     """Checks that need no import."""
     if settings.name not in SAMPLERS:
         raise InputError(f"unknown name '{settings.name}'; {suggest(settings.name, SAMPLERS)}")
+    try:
+        json.dumps(settings.options, allow_nan=False)
+    except (ValueError, TypeError):
+        raise InputError("its options may hold only text and finite numbers; leave out what has no limit") from None
+    if settings.dynamic and settings.name in ("ultranest", "emcee"):
+        warn(f"sampler.dynamic has no effect on {settings.name}")
+    walkers = settings.options.get("nwalkers", math.inf)
+    if settings.name == "emcee" and not (isinstance(walkers, int | float) and walkers >= max(2 * ndim, 4)):
+        raise InputError(f"emcee needs nwalkers of at least {max(2 * ndim, 4)} for {ndim} parameters")
     if settings.name in ("dynesty", "ultranest") and settings.live_points <= 2 * ndim:
         raise InputError(
             f"{settings.live_points} live_points are too few for {ndim} parameters; use {25 * ndim} or more"

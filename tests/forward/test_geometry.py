@@ -100,6 +100,11 @@ def test_spin_acts_on_the_unwrapped_angle():
     np.testing.assert_allclose(spinning.flux_ratio(phases), locked.flux_ratio(1.5 * phases + 0.1), rtol=1e-5)
 
 
+def test_two_hemispheres_transit_by_the_day_side_in_any_order():
+    halves = make_model({"night": THREE["night"], "day": THREE["day"]}, geometry=Geometry(theta_K=0))
+    np.testing.assert_array_equal(halves.transit_depth(), make_model(THREE["day"]).transit_depth())
+
+
 def test_keplers_equation():
     assert eccentric_anomaly(1.0, 0.2) == pytest.approx(1.1853, abs=5e-5)
     for e in (0.01, 0.5, 0.95, 0.999):

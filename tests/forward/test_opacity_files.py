@@ -63,6 +63,7 @@ def test_hitran_bands_keep_their_own_temperatures(tmp_path):
         ("co_R1000", "CO"),
         ("TIO", "TiO"),
         ("ktable_CH4", "CH4"),
+        ("k_H2O", "H2O"),
         ("notes", None),
     ],
 )
@@ -73,6 +74,7 @@ def test_gases_are_recognised_by_name(label, gas):
 def test_contents_prevail_over_the_name_and_units_are_obeyed(tmp_path):
     with h5py.File(write_table(tmp_path / "H2O.h5", 1e-22, [1, 2], pressure=[1, 1e6], gas=[b"CO"]), "r+") as file:
         file["p"].attrs["units"] = "Pa"
+        file["bin_edges"].attrs["units"], file["xsecarr"].attrs["units"] = "wavenumbers", "cm^2/molecule"  # as ExoMolOP
     table = open_table(tmp_path)
     assert table.gas == "CO" and table.pressure == pytest.approx([1e-5, 10])
 

@@ -11,10 +11,12 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
-from helpers import ENVIRONMENT, RUNS, command, execute, write_config
+from helpers import ENVIRONMENT, RUNS, command, execute, load, write_config
 
+import retrieve
 from retrieve import Posterior
 from retrieve.cli import main
+from retrieve.running.fingerprint import input_hashes
 
 # The command line, with a profile that can dawdle or fail on demand, and with no plots, to save time.
 PROGRAM = """
@@ -164,6 +166,26 @@ def test_a_finished_folder_only_reports_and_refuses_other_inputs(tmp_path, capsy
     (folder / "notes.txt").write_text("mine")
     assert again({"sampler.seed": 2}, "--overwrite")[0] == 0
     assert json.loads((folder / "summary.json").read_text())["seed"] == 2 and (folder / "notes.txt").exists()
+
+
+def test_raising_a_limit_lets_an_unconverged_run_go_on(tmp_path, monkeypatch):
+    monkeypatch.setattr("retrieve.runner.plot_names", lambda _: [])
+    cut_short = retrieve.run(write_config(tmp_path, {"sampler.options.maxiter": 200}), quiet=True)
+    continued, unbroken = (
+        retrieve.run(write_config(tmp_path), folder, quiet=True) for folder in (None, tmp_path / "new")
+    )
+    assert not cut_short.info["converged"] and continued.info["converged"]
+    np.testing.assert_array_equal(continued.samples, unbroken.samples)
+
+
+def test_the_same_numbers_with_another_meaning_are_other_data(tmp_path):
+    hashes = []
+    for header in ("phase", "time"):
+        (tmp_path / "data.csv").write_text(f"{header},wavelength,flux,error\n0.4,3.6,3e-3,1e-4\n")
+        hashes.append(
+            input_hashes(load(tmp_path, {"observations.0.file": "data.csv", "orbit": {"period": 2, "t0": 0}}))
+        )
+    assert hashes[0] != hashes[1]
 
 
 def test_ranks_share_one_copy_of_the_tables():

@@ -69,6 +69,12 @@ def test_ordered_and_clr_priors_waste_no_draws(tmp_path):
     assert not load(tmp_path, changes).physical_draws(300, np.random.default_rng(0))[1]
 
 
+def test_ordered_nodes_keep_their_order_when_one_region_overrides_the_first(tmp_path):
+    node = {"log_uniform": [1e-4, 1], "ordered": True}
+    regions = {"all": {"temperature": NODES | {"P_1": node, "P_top": node}}, "day": {"temperature": {"P_1": 5}}}
+    assert not load(tmp_path, {"regions": regions}).physical_draws(50, np.random.default_rng(0))[1]
+
+
 @pytest.mark.parametrize(
     "changes, words",
     [
@@ -106,6 +112,16 @@ def test_ordered_and_clr_priors_waste_no_draws(tmp_path):
         ({"star.temperature": None}, "'temperature' or a 'spectrum'"),
         ({"opacity.gases": "builtin:wasp34"}, "did you mean 'wasp43'"),
         ({"sampler.name": "dinesty"}, "did you mean 'dynesty'"),
+        ({"sampler.name": "emcee", "sampler.options.nwalkers": 3}, "nwalkers of at least 4"),
+        ({"sampler.options.dlogz": np.nan}, "finite numbers"),
+        ({"opacity.inert": ["H2o"]}, "not a chemical formula"),
+        (
+            {
+                "regions.day.chemistry": {"model": "equilibrium", "metallicity": 1, "C_O": 0.5, "gases": ["H2O"]},
+                "regions.night.chemistry.CO": 1e-4,
+            },
+            "CO absorbs in one region",
+        ),
         ({"sampler.max_time": "soon"}, '"12h"'),
         ({"observations": None}, "[[observations]]"),
     ],

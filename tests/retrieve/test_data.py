@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from helpers import RUNS, load
+from helpers import RUNS, load, write_table
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -60,6 +60,8 @@ SAVED = {
         "phase [deg] Wavelength (nm) Fp/Fs (%) Error (ppm)", factors=[360, 1e3, 100, 1e6], between=" "
     ),
     "a row of units": table(HEADER + "\n,um,ppm,ppm", factors=PPM),
+    "names with spaces": table("Phase Wavelength (um) Eclipse depth (ppm) Error (ppm)", factors=PPM, between=" "),
+    "a first row of NA": table(HEADER + "\n0.25,1.1425,NA,NA"),
     "Fortran": table(style="{:.9E}").replace("E", "D"),
     "other orbits": table(rows=ROWS + np.outer(np.arange(51) % 3 - 1, [1, 0, 0, 0])),
     "a trailing comma": table().replace("\n", ",\n"),
@@ -101,7 +103,7 @@ def test_widths_edges_and_filters_name_the_same_bands(tmp_path, clean):
 def test_headerless_files_of_one_phase_each(tmp_path, clean):
     phases = np.unique(ROWS[:, 0]).tolist()
     for phase in phases:
-        np.savetxt(tmp_path / f"{phase}.dat", ROWS[ROWS[:, 0] == phase, 1:])
+        np.savetxt(tmp_path / f"{phase}.dat", ROWS[ROWS[:, 0] == phase, 1:], header=f"phase = {phase}")
     for observations in (
         [{"file": f"{p}.dat", "phase": p} for p in phases],
         [{"file": [f"{p}.dat" for p in phases], "phase": phases}],
@@ -142,6 +144,22 @@ def test_bins_finer_than_the_tables_are_modelled_by_overlap(tmp_path):
     np.testing.assert_allclose(fine, [coarse[0], (1.155 * coarse[0] + 1.165 * coarse[1]) / 2.32, coarse[1]], rtol=1e-8)
 
 
+def test_a_time_bin_longer_than_the_orbit_is_refused(tmp_path):
+    with pytest.raises(InputError, match="line 2: a bin of 103 days"):
+        problem_of(
+            tmp_path, "time,wavelength,flux,error,dt\n0.4,3.6,3e-3,1e-4,103\n", {"orbit": {"period": 1, "t0": 0}}
+        )
+
+
+def test_wide_bins_that_are_centred_on_samples_stay_wide(tmp_path):
+    write_table(tmp_path / "H2O.h5", 1e-22, np.linspace(4, 8, 801))
+    content = HEADER + "\n0.5,5.25,4e-3,1e-4\n0.5,5.75,4e-3,1e-4\n"
+    guessed, stated = (
+        problem_of(tmp_path, content, {"opacity.gases": "H2O.h5"}, **keys) for keys in ({}, {"width": 0.5})
+    )
+    assert len(guessed.model.grid) == 201 and guessed.log_likelihood(X) == stated.log_likelihood(X)
+
+
 def with_line(number, line):
     lines = table().split("\n")
     return "\n".join([*lines[: number - 1], line, *lines[number:]])
@@ -154,6 +172,10 @@ def with_line(number, line):
         (table(factors=[1, 1, 100, 100]), "looks like ppm or %"),
         (table(factors=[360, 1, 1, 1]), "line 2.*looks like degrees"),
         (table(factors=[1, 1e3, 1, 1]), 'line 2.*wavelength_unit = "nm"'),
+        (HEADER + "\n0.5,1.1425,0.0367,0.0045\n", "line 2.*as bright as the star"),
+        ("phase [deg]\twavelength (nm)\tflux (ppm)\terror (ppm)\n180\t3600\t3,830\t60\n", "thousands"),
+        ("time,wavelength,flux,error,exptime\n0.4,3.6,3e-3,1e-4,103\n", "'exptime' its unit"),
+        (HEADER + ",wl_min,wl_max\n0.5,4.5,1e-4,1e-5,1.125,1.16\n", "outside its own bin"),
         (table("phase,wavelength,flux (Jy),error"), "unknown unit 'jy'"),
         (with_line(5, "0.1,1.1425,1e-4,0"), "line 5: error 0 must be positive"),
         (with_line(5, "0.1,1.1425,1e-4,-1e-5"), "line 5.*must be positive"),

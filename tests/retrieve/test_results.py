@@ -92,6 +92,15 @@ def test_a_referee_is_told_of_each_weakness(tmp_path):
         assert words in said
 
 
+def test_a_truth_that_this_model_cannot_have_is_no_obstacle(tmp_path):
+    (tmp_path / "data.csv").write_text(
+        '# truth: {"day_T": -5, "night_T": 700}\nphase,wavelength,flux,error\n0.5,4.5,3e-3,1e-4\n'
+    )
+    problem = load(tmp_path, {"observations.0.file": "data.csv"})
+    samples = retrieve.Samples([[1500, 700], [1600, 800]], [1, 1], [0, 1])
+    assert "true_temperature" not in assemble(Pool(problem, World()), samples, {}).profiles
+
+
 def test_a_posterior_of_format_1_opens_whole(tmp_path, capsys):
     folder = shutil.copytree(FILES / "format_1", tmp_path / "run")
     posterior, summary = Posterior.load(folder), json.loads((folder / "summary.json").read_text())

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from . import builtin, equilibrium
 from .bands import Grid, Window
 from .column import BOTTOM_RADIUS, TEMPERATURE, TOP_RADIUS
-from .constants import JUPITER_RADIUS
+from .constants import JUPITER_GM, JUPITER_RADIUS
 from .errors import ModelError, warn
 from .kernels.reduce import TRANSIT
 from .observer import Observer
@@ -102,7 +102,8 @@ class Model:
     def states(self, values: np.ndarray) -> list[State]:
         """The atmosphere of each distinct column."""
         planet = values[self.planet_part]
-        return [builder.build(values, planet) for builder in self._builders]
+        gravity = JUPITER_GM * planet.item(1) / (JUPITER_RADIUS * planet.item(0)) ** 2
+        return [builder.build(values, planet, gravity) for builder in self._builders]
 
     def named_states(self, x: np.ndarray = _NO_PARAMETERS) -> dict[str, State]:
         states = self.states(self.layout.values(x))

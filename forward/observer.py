@@ -11,7 +11,6 @@ from .constants import ASTRONOMICAL_UNIT, JUPITER_RADIUS, SOLAR_RADIUS
 from .errors import ModelError
 from .geometry import gauss_rule, ring_shares
 from .kernels.disc import TERM, disc_rule, ray_weights
-from .kernels.rays import RAYS
 from .kernels.reduce import TRANSIT, bin_spectra, project
 from .kernels.simd import LANES
 from .kernels.tables import TILE
@@ -143,17 +142,9 @@ class Observer:
         if model.geometry.gauss_points:
             return self.plainly(x, model.geometry.gauss_points)
         values = model.layout.values(x)
-        states = model.states(values)
-        bands = len(self._windows) + TILE
-        binned, binned_areas = np.zeros((len(states), RAYS, bands), np.float32), np.empty((1, bands), np.float32)
-        for index, state in enumerate(states):
-            transit = self._transit and index == self._term
-            if self._emission or transit:
-                intensities, areas = model.fast(state, self._emission, transit)
-                if self._emission:
-                    bin_spectra(intensities, self._padded_windows, self._padded_shares, binned[index])
-                if transit:
-                    bin_spectra(areas, self._padded_windows, self._padded_shares, binned_areas)
+        intensities, areas = model.fast(model.states(values), self._emission, self._term if self._transit else -1)
+        binned = bin_spectra(intensities, self._padded_windows, self._padded_shares)
+        binned_areas = bin_spectra(areas, self._padded_windows, self._padded_shares) if self._transit else areas
         weights, reflected = self._fixed_weights or self._weights(values)
         per_starlight = self._per_starlight(values) if self._fixed_starlight is None else self._fixed_starlight
         return project(self._runs, weights, reflected, binned, per_starlight, binned_areas, self.area_ratio(values))

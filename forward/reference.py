@@ -42,7 +42,7 @@ class PlainTransfer:
         column = state.column
         layers = column.shape[1]
         ratios = dict(zip(self._species, state.ratios[:layers].T))
-        haze = state.haze_cross_section * (self._grid.wavelength / HAZE_WAVELENGTH) ** state.haze_slope
+        haze = state.haze[0] * (self._grid.wavelength / HAZE_WAVELENGTH) ** state.haze[1]
         linear, gases = np.outer(column[AMOUNT], haze), []
         for absorber, table in zip(self._absorbers, self._tables):
             amount = column[AMOUNT] * sum(factor * ratios[gas] for gas, factor in absorber.carriers.items())

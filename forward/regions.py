@@ -7,9 +7,9 @@ import numpy as np
 
 from .chemistry import FILLERS, mix
 from .column import build_column
-from .constants import JUPITER_GM, JUPITER_RADIUS
 from .equilibrium import EquilibriumTable
 from .errors import ModelError, Unphysical, suggest
+from .kernels.jit import compiled
 from .quantities import Layout
 from .species import molecular_mass
 from .system import REGIONS, Atmosphere, Geometry, Region
@@ -25,8 +25,7 @@ class State(NamedTuple):
     temperature: np.ndarray  # K (layer), also below a cloud deck
     ratios: np.ndarray  # volume mixing ratios (layer, species)
     column: np.ndarray  # see `forward.column`
-    haze_cross_section: float  # cm^2 at HAZE_WAVELENGTH
-    haze_slope: float
+    haze: tuple[float, float]  # its cross-section in cm^2 at HAZE_WAVELENGTH, and its slope
 
 
 def cover_planet(regions: Mapping[str, Region], geometry: Geometry) -> list[Region]:
@@ -49,52 +48,64 @@ def list_species(regions: Sequence[Region], equilibrium: EquilibriumTable | None
     return list(dict.fromkeys([*FILLERS, *(equilibrium.species if equilibrium else ()), *free]))
 
 
+_CAUSES = (
+    "",
+    "crossed pressure nodes",
+    "temperature below 1 K",
+    "mixing ratios above 1",
+    "cloud deck above the atmosphere",
+    "unbound atmosphere",
+)
+_FINE, _CROSSED, _TOO_COLD, _TOO_MUCH_GAS, _DECK_TOO_HIGH, _UNBOUND, _NAN = range(7)
+
+
+@compiled
+def _fill_column(
+    fixed: tuple, values: np.ndarray, planet: np.ndarray, temperature: np.ndarray, background: np.ndarray
+) -> tuple[int, np.ndarray, np.ndarray, tuple[float, float]]:
+    """What is wrong, if anything; then the rest of a `State`."""
+    levels, log_pressure, masses, gases, first_gas, he_h2, clouds = fixed
+    deck, haze = values[clouds], (values[clouds + 1] * HAZE_CROSS_SECTION, values[clouds + 2])
+    if not len(temperature):
+        return _CROSSED, background, background, haze
+    for value in temperature:
+        if not value >= 1:
+            return _NAN if np.isnan(temperature).any() else _TOO_COLD, background, background, haze
+    if 0 < deck < levels[0] * (1 - 1e-9):
+        return _DECK_TOO_HIGH, background, background, haze
+    ratios = mix(log_pressure, gases, values[first_gas:], values[he_h2], background, len(masses))
+    if not len(ratios):
+        return _TOO_MUCH_GAS, ratios, ratios, haze
+    column = build_column(levels, temperature, ratios, masses, planet, deck)
+    return _FINE if column.size else _UNBOUND, ratios, column, haze
+
+
 class RegionBuilder:
     """Knows where one region's numbers lie in the model's array of values."""
 
     def __init__(
         self, region: Region, atmosphere: Atmosphere, species: list[str], table: EquilibriumTable | None, layout: Layout
     ) -> None:
-        self._levels, self._log_pressure = atmosphere.levels, np.log(atmosphere.pressure)
-        self._top, self._bottom = float(self._levels[0]), float(self._levels[-1])
+        levels, self._log_pressure = atmosphere.levels, np.log(atmosphere.pressure)
+        self._top, self._bottom = float(levels[0]), float(levels[-1])
         self._profile = PROFILES[region.temperature.profile].function
         self._temperature = layout.add(region.temperature.numbers())
         self._table = table if region.chemistry.model == "equilibrium" else None
         self._equilibrium = layout.add(region.chemistry.equilibrium_numbers())
-        self._gases = np.array([species.index(gas) for gas in region.chemistry.free_gases], np.intp)
-        self._gas_values = layout.add(region.chemistry.gas_numbers())
-        self._he_h2 = layout.add(atmosphere.numbers()).start
-        self._clouds = layout.add(region.clouds.numbers())
-        self._masses = np.array([molecular_mass(gas) for gas in species])
+        masses = np.array([molecular_mass(gas) for gas in species])
+        gases = np.array([species.index(gas) for gas in region.chemistry.free_gases], np.intp)
+        numbers = region.chemistry.gas_numbers(), atmosphere.numbers(), region.clouds.numbers()
+        self._fixed = (levels, self._log_pressure, masses, gases, *(layout.add(part).start for part in numbers))
         self._no_background = np.empty((0, 0))
 
-    def build(self, values: np.ndarray, planet: np.ndarray) -> State:
-        gravity = JUPITER_GM * planet.item(1) / (JUPITER_RADIUS * planet.item(0)) ** 2
+    def build(self, values: np.ndarray, planet: np.ndarray, gravity: float) -> State:
         temperature = self._profile(self._log_pressure, values[self._temperature], self._top, self._bottom, gravity)
-        if not len(temperature):
-            raise Unphysical("crossed pressure nodes")
-        coldest = temperature[temperature.argmin()]  # NaN if there is one; quicker than min() on short arrays
-        if not coldest >= 1:
-            if np.isnan(coldest):
-                raise FloatingPointError("a temperature profile gave NaN")
-            raise Unphysical("temperature below 1 K")
         background = self._no_background
-        if self._table:
-            background = self._table.mixing_ratios(self._log_pressure, temperature, *values[self._equilibrium])
-        ratios = mix(
-            self._log_pressure,
-            self._gases,
-            values[self._gas_values],
-            values.item(self._he_h2),
-            background,
-            len(self._masses),
-        )
-        if not len(ratios):
-            raise Unphysical("mixing ratios above 1")
-        deck, haze_factor, haze_slope = values[self._clouds].tolist()
-        if 0 < deck < self._top * (1 - 1e-9):
-            raise Unphysical("cloud deck above the atmosphere")
-        column = build_column(self._levels, temperature, ratios, self._masses, planet, deck)
-        if not column.size:
-            raise Unphysical("unbound atmosphere")
-        return State(temperature, ratios, column, haze_factor * HAZE_CROSS_SECTION, haze_slope)
+        if self._table and len(temperature) and temperature.min() >= 1:
+            background = self._table.mixing_ratios(self._log_pressure, temperature, *values[self._equilibrium].tolist())
+        fault, ratios, column, haze = _fill_column(self._fixed, values, planet, temperature, background)
+        if fault == _NAN:
+            raise FloatingPointError("a temperature profile gave NaN")
+        if fault:
+            raise Unphysical(_CAUSES[fault])
+        return State(temperature, ratios, column, haze)

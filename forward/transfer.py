@@ -13,6 +13,8 @@ from .opacity.absorbers import Absorber
 from .opacity.packing import Allocator, in_tiles, pack_ktables, pack_linear, pack_planck
 from .regions import HAZE_WAVELENGTH, State
 
+_MOST_COLUMNS = 4
+
 
 class FastTransfer:
     def __init__(
@@ -24,24 +26,28 @@ class FastTransfer:
             [a for a in absorbers if a.g_weights is not None], species, len(grid), pressure, allocate
         )
         log_wavelength = in_tiles(np.log2(grid.wavelength / HAZE_WAVELENGTH)).astype(np.float32)
-        self._tables = (linear, ktables, pack_planck(grid), log_wavelength)
+        self.linear = linear
+        # Plain tuples pass into compiled code faster than named ones.
+        self._tables = (tuple(linear), tuple(ktables), pack_planck(grid), log_wavelength)
         self.table_bytes = linear.rows.nbytes + ktables.log_k.nbytes
         # A band's last vector may reach a little past the last tile.
         self._width = (len(log_wavelength) + 1) * TILE
         starts = [int(tiles[0]) * TILE for tiles in np.array_split(range(len(log_wavelength)), threads) if len(tiles)]
         self._blocks = list(zip(starts, [*starts[1:], len(grid)]))
         self._pool = ThreadPoolExecutor(len(starts) - 1) if len(starts) > 1 else None
-        self._unwanted = np.empty((0, 0), np.float32)
 
-    def __call__(self, state: State, emission: bool, transit: bool) -> tuple[np.ndarray, np.ndarray]:
-        """Intensities (ray, wavelength) and blocked areas (1, wavelength), padded with zeros, or empty if unwanted."""
-        intensities = np.empty((RAYS, self._width), np.float32) if emission else self._unwanted
-        areas = np.empty((1, self._width), np.float32) if transit else self._unwanted
-        inputs = (*self._tables, state.column, state.ratios, state.haze_cross_section, state.haze_slope)
-        if self._pool:
-            others = [self._pool.submit(trace, *inputs, *block, intensities, areas) for block in self._blocks[:-1]]
-        trace(*inputs, *self._blocks[-1], intensities, areas)
-        if self._pool:
-            for other in others:
-                other.result()
+    def __call__(self, states: list[State], emission: bool, transit_column: int = -1) -> tuple[np.ndarray, np.ndarray]:
+        """Intensities (column, ray, wavelength) if wanted, and one column's blocked areas (1, 1, wavelength).
+
+        Both are padded with zeros.
+        """
+        intensities = np.empty((len(states), RAYS if emission else 0, self._width), np.float32)
+        areas = np.empty((1, 1, self._width), np.float32)
+        # Always as many as there can be regions, so that one compiled version serves all models.
+        _, ratios, columns, hazes = zip(*(states * _MOST_COLUMNS)[:_MOST_COLUMNS])
+        inputs = (self._tables, columns, ratios, hazes, transit_column)
+        others = self._pool and [self._pool.submit(trace, *inputs, *b, intensities, areas[0]) for b in self._blocks[1:]]
+        trace(*inputs, *self._blocks[0], intensities, areas[0])
+        for other in others or ():
+            other.result()
         return intensities, areas

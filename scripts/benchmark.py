@@ -185,7 +185,7 @@ def limits(arguments: argparse.Namespace) -> None:
     operations, bandwidth = peak_rates()
     print(f"peaks: {operations / 1e9:.1f} G vector multiply-adds a second, {bandwidth / 1e9:.0f} GB/s")
     problem = Retrieval.from_toml(paper_benchmark(arguments.work))
-    linear, rows = problem.model.fast._tables[0], 0
+    linear, rows = problem.model.fast.linear, 0
     for state in problem.model.named_states(problem.prior_transform(np.full(len(problem.names), 0.5))).values():
         counts, offsets, _ = list_terms(linear, state.column, state.ratios)
         rows += list_new_rows(counts, offsets, linear.rows.shape[1])[1][-1]

@@ -12,7 +12,7 @@ import numpy as np
 
 from forward.kernels.simd import LANES, load, store, zeros
 
-KERNELS = {"depth": "layer_depths", "emission": "prepare_layers emit", "transit": "block_starlight"}
+KERNELS = {"depth": "layer_depths", "emission": "prepare_slabs emit", "transit": "block_starlight"}
 KERNELS |= {"ktables": "gas_ray_absorptances gas_chord_absorptances", "reduce": "bin_spectra project"}
 _CHAINS = 12 * LANES  # enough independent sums to keep every unit busy
 

@@ -2,7 +2,7 @@
 
 import json
 import logging
-import resource
+import re
 import sys
 import time
 from collections.abc import Callable
@@ -18,10 +18,10 @@ def taurex_workload(job: dict) -> Workload:
     from taurex.cache import OpacityCache
     from taurex.chemistry import ConstantGas, TaurexChemistry
     from taurex.contributions import AbsorptionContribution, RayleighContribution
+    from taurex.data.profiles.temperature.temparray import TemperatureArray
     from taurex.model import EmissionModel, TransmissionModel
     from taurex.planet import Planet
     from taurex.stellar import BlackbodyStar
-    from taurex.temperature import TemperatureArray
 
     OpacityCache().set_opacity_path(job["tables"])
     models = []
@@ -75,7 +75,8 @@ def main() -> None:
         start = time.perf_counter()
         workload()
         seconds.append(time.perf_counter() - start)
-    megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    status = Path("/proc/self/status").read_text() if sys.platform == "linux" else "VmHWM: 0"
+    megabytes = int(re.findall(r"VmHWM:\s*(\d+)", status)[0]) / 1024
     print(
         json.dumps(
             {"seconds": float(np.median(seconds)), "megabytes": megabytes, "spectrum": spectrum.ravel().tolist()}

@@ -24,7 +24,7 @@ def cross_sections(folder: Path, wavelengths: int, gases: tuple[str, ...] = ("H2
             -23 + 1.5 * np.sin(6 * np.log(wavenumber) + index) + np.random.default_rng(index).normal(size=wavelengths)
         )
         with h5py.File(folder / "partial", "w") as file:
-            file.update(bin_edges=wavenumber, t=TEMPERATURES, p=PRESSURES, mol_name=gas)
+            file.update(bin_edges=wavenumber, t=TEMPERATURES, p=PRESSURES, mol_name=[gas.encode()])
             file["p"].attrs["units"] = "bar"
             values = file.create_dataset("xsecarr", (len(PRESSURES), len(TEMPERATURES), wavelengths), float)
             for at, pressure in enumerate(PRESSURES):

@@ -3,6 +3,9 @@
 Layers are isothermal, so with a_l the absorptance from space to the bottom of layer l,
 
     I = sum_l B_l (a_l - a_(l-1)) + B_floor (1 - a_last).
+
+The terms of neighbours with one temperature telescope, so those are traced as one slab. Most profiles have an
+isothermal top, which this makes almost free.
 """
 
 import numpy as np
@@ -27,30 +30,36 @@ def _planck(nodes: np.ndarray, tile: int, temperature: float) -> Vector:
     return total
 
 
-@compiled
-def prepare_layers(
-    nodes: np.ndarray, tile: int, column: np.ndarray, layers: int, depths: np.ndarray, sources: np.ndarray
-) -> None:
-    """Take all the tile's exponentials.
+@inlined
+def ends_slab(column: np.ndarray, layer: int, layers: int) -> bool:
+    return layer == layers - 1 or column[TEMPERATURE, layer + 1] != column[TEMPERATURE, layer]
 
-    Fills sources (layer + 1, TILE) with the Planck function, the floor's last, and replaces depths (layer, TILE)
-    by the first rung of the ladder of absorptances from space to each layer's bottom.
+
+@compiled
+def prepare_slabs(
+    nodes: np.ndarray, tile: int, column: np.ndarray, layers: int, depths: np.ndarray, sources: np.ndarray
+) -> int:
+    """Take all the tile's exponentials, and return the number of slabs.
+
+    Fills sources (slab + 1, TILE) with the Planck function, the floor's last. Replaces depths (layer, TILE) by the
+    first rung of the ladder of absorptances from space to each slab's bottom, (slab, TILE).
     """
-    total, source = zeros(TILE), zeros(TILE)
+    total, slabs = zeros(TILE), 0
     for layer in range(layers):
         total += load(depths, layer * TILE, TILE)
-        store(depths, layer * TILE, first_rung(total))
-        if layer == 0 or column[TEMPERATURE, layer] != column[TEMPERATURE, layer - 1]:
-            source = _planck(nodes, tile, column[TEMPERATURE, layer])
-        store(sources, layer * TILE, source)
-    store(sources, layers * TILE, _planck(nodes, tile, column[BOTTOM_TEMPERATURE, layers - 1]))
+        if ends_slab(column, layer, layers):
+            store(depths, slabs * TILE, first_rung(total))
+            store(sources, slabs * TILE, _planck(nodes, tile, column[TEMPERATURE, layer]))
+            slabs += 1
+    store(sources, slabs * TILE, _planck(nodes, tile, column[BOTTOM_TEMPERATURE, layers - 1]))
+    return slabs
 
 
 @compiled
 def emit(
     tile: int,
     width: int,
-    layers: int,
+    slabs: int,
     rungs: np.ndarray,
     sources: np.ndarray,
     gases: tuple[np.ndarray, int, int, int],
@@ -64,16 +73,16 @@ def emit(
     `rows` and the offsets `upcoming` are only for `fetch_ahead`.
     """
     gas_absorptances, row, stride, count = gases
-    per_layer = len(upcoming) // layers + 1
+    per_slab = len(upcoming) // slabs + 1
     for lane in range(0, width, LANES):
         above, intensity = zeros(ALL_RAYS), zeros(ALL_RAYS)
-        for layer in range(layers):
-            fetch_ahead(rows, tile, upcoming, layer * per_layer, per_layer, lane)
-            below = climb(load(rungs, layer * TILE + lane, LANES))
+        for slab in range(slabs):
+            fetch_ahead(rows, tile, upcoming, slab * per_slab, per_slab, lane)
+            below = climb(load(rungs, slab * TILE + lane, LANES))
             for gas in range(count):
-                at = layer * RAYS * row + gas * stride + lane
+                at = slab * RAYS * row + gas * stride + lane
                 below = in_series(below, load_rows(gas_absorptances, at, row, ALL_RAYS))
-            intensity += load(sources, layer * TILE + lane, LANES) * (below - above)
+            intensity += load(sources, slab * TILE + lane, LANES) * (below - above)
             above = below
-        intensity += load(sources, layers * TILE + lane, LANES) * (1.0 - above)
+        intensity += load(sources, slabs * TILE + lane, LANES) * (1.0 - above)
         store_rows(intensities, tile * TILE + lane, intensities.shape[1], intensity)

@@ -10,7 +10,10 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _PACKAGE = Path(__file__).parents[1]
-_SHARED_SOURCES = [*sorted((_PACKAGE / "kernels").glob("*.py")), _PACKAGE / "constants.py", _PACKAGE / "column.py"]
+_SHARED_SOURCES = [
+    *sorted((_PACKAGE / "kernels").glob("*.py")),
+    *(_PACKAGE / f"{name}.py" for name in ("constants", "column", "chemistry")),
+]
 _SOURCE_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SHARED_SOURCES)).hexdigest()[:10]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..column import AMOUNT, TEMPERATURE
 from .elementary import exp2
+from .emission import ends_slab
 from .jit import compiled, inlined
 from .rays import ALL_RAYS, RAYS, absorptance, climb, first_rung
 from .simd import LANES, Vector, add_groups, load, store, store_rows, zeros
@@ -63,9 +64,15 @@ def _interpolate(log_k: np.ndarray, at: int, offsets: tuple, blends: tuple) -> V
 
 @compiled
 def gas_ray_absorptances(
-    tables: KTables, tile: int, cells: tuple[np.ndarray, ...], layers: int, work: np.ndarray, out: np.ndarray
+    tables: KTables,
+    tile: int,
+    column: np.ndarray,
+    cells: tuple[np.ndarray, ...],
+    layers: int,
+    work: np.ndarray,
+    out: np.ndarray,
 ) -> None:
-    """Fill out (layer, ray, lane) with the absorptance from space to each layer's bottom.
+    """Fill out (slab, ray, lane) with the absorptance from space to each slab's bottom (see `emission`).
 
     `work` holds two rows of g-points: the optical depth so far, and the first rung of the ladder. The exponentials
     and the ladder are separate loops because one long chain of dependent operations would leave the processor
@@ -78,18 +85,22 @@ def gas_ray_absorptances(
         start = (tile * vectors + vector) * temperatures * pressures * node
         for at in range(0, node, TILE):
             store(work, at, zeros(TILE))
+        slab = 0
         for layer in range(layers):
             amount = _amount(membership, cells[2], layer, vector)
             offsets, blends = _four(cells[0], layer), _four(cells[1], layer)
             for at in range(0, node, TILE):
-                depth = load(work, at, TILE) + amount * _interpolate(log_k, start + at, offsets, blends)
-                store(work, at, depth)
-                store(work, node + at, first_rung(depth))
+                store(work, at, load(work, at, TILE) + amount * _interpolate(log_k, start + at, offsets, blends))
+            if not ends_slab(column, layer, layers):
+                continue
+            for at in range(0, node, TILE):
+                store(work, node + at, first_rung(load(work, at, TILE)))
             mean = zeros(ALL_RAYS)
             for at in range(0, node, TILE):
                 rays = climb(load(work, node + at, TILE))
                 mean = add_groups(mean, load(weights, vector * node + at, TILE) * rays)
-            store_rows(out, layer * RAYS * row + vector * LANES, row, mean)
+            store_rows(out, slab * RAYS * row + vector * LANES, row, mean)
+            slab += 1
 
 
 @compiled

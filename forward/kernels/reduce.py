@@ -8,35 +8,36 @@ import numpy as np
 
 from .jit import compiled
 from .rays import ALL_RAYS, RAYS
-from .simd import LANES, load, load_rows, scratch, store, store_rows, sum_lanes, zeros
+from .simd import LANES, load, load_rows, scratch, store, sum_lanes, zeros
 from .tables import TILE
 
 TRANSIT = -1  # the view of a point that is a transit depth
 
 
 @compiled
-def bin_spectra(spectra: np.ndarray, windows: np.ndarray, weights: np.ndarray, binned: np.ndarray) -> None:
-    """Fill binned (row, band) from spectra (row, wavelength), which has one row or RAYS of them.
+def bin_spectra(spectra: np.ndarray, windows: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Spectra (column, row, wavelength), of one row or RAYS of them, as (column, row, band), padded by a TILE.
 
     A band's window (first wavelength, first weight, length) is whole vectors, padded with zero weights.
     """
-    sums = scratch(ALL_RAYS)
-    for band in range(len(windows)):
-        first, first_weight, length = windows[band, 0], windows[band, 1], windows[band, 2]
-        if len(spectra) == RAYS:
-            totals = zeros(ALL_RAYS)
-            for at in range(0, length, LANES):
-                totals += load(weights, first_weight + at, LANES) * load_rows(
-                    spectra, first + at, spectra.shape[1], ALL_RAYS
-                )
-            store_rows(sums, 0, LANES, totals)
-        else:
-            total = zeros(LANES)
-            for at in range(0, length, LANES):
-                total += load(weights, first_weight + at, LANES) * load(spectra, first + at, LANES)
-            store(sums, 0, total)
-        for row in range(len(spectra)):
-            binned[row, band] = sum_lanes(load(sums, row * LANES, LANES))
+    columns, rows, width = spectra.shape
+    binned, sums = np.zeros((columns, rows, len(windows) + TILE), np.float32), scratch(ALL_RAYS)
+    for column in range(columns if rows else 0):
+        for band in range(len(windows)):
+            first, first_weight, length = column * rows * width + windows[band, 0], windows[band, 1], windows[band, 2]
+            if rows == RAYS:
+                totals = zeros(ALL_RAYS)
+                for at in range(0, length, LANES):
+                    totals += load(weights, first_weight + at, LANES) * load_rows(spectra, first + at, width, ALL_RAYS)
+                store(sums, 0, totals)
+            else:
+                total = zeros(LANES)
+                for at in range(0, length, LANES):
+                    total += load(weights, first_weight + at, LANES) * load(spectra, first + at, LANES)
+                store(sums, 0, total)
+            for row in range(rows):
+                binned[column, row, band] = sum_lanes(load(sums, row * LANES, LANES))
+    return binned
 
 
 @compiled
@@ -62,7 +63,7 @@ def project(
         view, first_band, length, first_point = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
         if view == TRANSIT:
             for at in range(length):
-                out[first_point + at] = area_ratio * (1.0 + binned_areas[0, first_band + at])
+                out[first_point + at] = area_ratio * (1.0 + binned_areas[0, 0, first_band + at])
             continue
         # The last vector of a run spills into the next run's points, which are written afterwards.
         for at in range(0, length, TILE):

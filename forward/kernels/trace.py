@@ -1,4 +1,4 @@
-"""Radiative transfer through one column, a tile of wavelengths at a time.
+"""Radiative transfer through each column, a tile of wavelengths at a time.
 
 For each tile: the layers' optical depths (`depth`, `ktables`), down to where it turns opaque; then from those the
 transit (`transit`) and the intensity along each ray (`emission`, `rays`). Nothing as large as layers x wavelengths
@@ -9,7 +9,7 @@ import numpy as np
 
 from ..column import AMOUNT
 from .depth import fetch_ahead, layer_depths, list_new_rows, list_terms
-from .emission import emit, prepare_layers
+from .emission import emit, prepare_slabs
 from .jit import compiled
 from .ktables import gas_chord_absorptances, gas_ray_absorptances, list_cells
 from .rays import RAYS
@@ -19,7 +19,7 @@ from .transit import block_starlight, chord_paths
 
 
 @compiled
-def trace(
+def _trace_column(
     linear: LinearTables,
     ktables: KTables,
     planck_nodes: np.ndarray,
@@ -62,11 +62,11 @@ def trace(
             gas_chord_absorptances(ktables, tile, cells, layers, paths, work, along_chords)
             block_starlight(tile, column, layers, depths, paths, (along_chords, row, ktables.stride, gases), areas)
         if intensities.size:
-            gas_ray_absorptances(ktables, tile, cells, layers, work, along_rays)
-            prepare_layers(planck_nodes, tile, column, layers, depths, sources)
+            gas_ray_absorptances(ktables, tile, column, cells, layers, work, along_rays)
+            slabs = prepare_slabs(planck_nodes, tile, column, layers, depths, sources)
             width = min(TILE, stop - tile * TILE)
             in_rays = (along_rays, row, ktables.stride, gases)
-            emit(tile, width, layers, depths, sources, in_rays, linear.rows, upcoming, intensities)
+            emit(tile, width, slabs, depths, sources, in_rays, linear.rows, upcoming, intensities)
         else:
             for lane in range(0, TILE, LANES):
                 fetch_ahead(linear.rows, tile, upcoming, 0, len(upcoming), lane)
@@ -75,3 +75,30 @@ def trace(
             for line in range(len(outputs)):
                 for at in range(stop, outputs.shape[1]):
                     outputs[line, at] = 0
+
+
+@compiled
+def trace(
+    tables: tuple,
+    columns: tuple[np.ndarray, ...],
+    ratios: tuple[np.ndarray, ...],
+    hazes: tuple[tuple[float, float], ...],
+    transit_column: int,
+    start: int,
+    stop: int,
+    intensities: np.ndarray,
+    areas: np.ndarray,
+) -> None:
+    """`_trace_column` for each of intensities (column, ray, wavelength), and with `areas` for the transit's column.
+
+    One call does them all because handing the tables over from Python takes as long as tracing a few channels.
+    """
+    linear, ktables = LinearTables(*tables[0]), KTables(*tables[1])
+    for index in range(len(intensities)):
+        own_areas = areas if index == transit_column else areas[:0]
+        if intensities.size or own_areas.size:
+            column, haze = columns[index], hazes[index]
+            _trace_column(
+                linear, ktables, tables[2], tables[3], column, ratios[index], haze[0], haze[1], start, stop,
+                intensities[index], own_areas,
+            )  # fmt: skip

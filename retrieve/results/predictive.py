@@ -6,7 +6,7 @@ import numpy as np
 
 from forward.column import BOTTOM_TEMPERATURE
 from forward.geometry import gauss_rule
-from forward.kernels.rays import RAYS, ray_coefficients
+from forward.kernels.rays import ray_coefficients
 from forward.kernels.reduce import TRANSIT
 from forward.observer import Observer
 from forward.orbit import ECLIPSE, View, follow_orbit
@@ -75,7 +75,7 @@ class Predictor:
         weights = areas @ ray_coefficients(mu)
 
         def flux(column: np.ndarray) -> np.ndarray:
-            return self._curves.band_means(weights @ model.fast(state._replace(column=column), True, False)[0][:RAYS])
+            return self._curves.band_means(weights @ model.fast([state._replace(column=column)], True)[0][0])
 
         above = np.tile(flux(state.column), (len(model.pressure), 1))  # the true floor counts with the lowest layer
         for layer in range(state.column.shape[1] - 1):

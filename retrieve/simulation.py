@@ -94,6 +94,21 @@ def choose_truth(problem: Retrieval, from_prior: bool, rng: np.random.Generator)
     return np.array([parameter.fitted.value for parameter in problem.parameters], float)
 
 
+def _band_columns(problem: Retrieval, index: int) -> dict[str, np.ndarray]:
+    """The wavelengths, and the widths of all but filters and the tables' own channels.
+
+    A width that was guessed from rows now masked could not be guessed again.
+    """
+    points, grid = problem.points, problem.model.grid
+    rows = points.observations[index].rows
+    ends = np.array([points.bands[band].wavelength[[0, -1]] for band in points.band_of[points.observation_of == index]])
+    cells = grid.nearest(rows["wavelength"])
+    is_channel = (ends[:, 0] == grid.lower[cells]) | np.isin(cells, list(grid.filters))
+    stated = (rows["filter"] < 0) & ~(grid.channels & is_channel & (rows["width"] == 0))
+    columns = {"wavelength": np.where(stated, ends.mean(axis=1), rows["wavelength"])}
+    return columns | ({"width": np.where(stated, np.ptp(ends, axis=1), np.nan)} if stated.any() else {})
+
+
 def _write_data(problem: Retrieval, index: int, values: np.ndarray, truth: dict[str, float], path: Path) -> None:
     observation = problem.points.observations[index]
     rows, columns = observation.rows, dict[str, Any]()
@@ -101,20 +116,9 @@ def _write_data(problem: Retrieval, index: int, values: np.ndarray, truth: dict[
         clock = "time" if observation.clock == TIME else "phase"
         columns[clock if observation.clock == TIME else "phase (orbits)"] = rows["moment"]
         columns |= {f"{clock}_width": rows["moment_width"]} if rows["moment_width"].any() else {}
-    columns["wavelength"] = rows["wavelength"]
-    # Widths that were guessed from rows now masked could not be guessed again, so all but the tables' own are written.
-    bands = [problem.points.bands[band] for band in problem.points.band_of[problem.points.observation_of == index]]
-    grid, ends = problem.model.grid, np.array([band.wavelength[[0, -1]] for band in bands])
-    cells = grid.nearest(rows["wavelength"])
-    own = (
-        grid.channels & (rows["width"] == 0) & ((ends[:, 0] == grid.lower[cells]) | np.isin(cells, list(grid.filters)))
-    )
-    if (stated := ~own & (rows["filter"] < 0)).any():
-        columns["wavelength"] = np.where(stated, ends.mean(axis=1), rows["wavelength"])
-        columns["width"] = np.where(stated, np.ptp(ends, axis=1), np.nan)
-    columns[
-        ("depth" if observation.kind == "transit" else "flux_ratio") + " (fraction)" * int(abs(values).max() > 0.05)
-    ] = values
+    columns |= _band_columns(problem, index)
+    unit = " (fraction)" if abs(values).max() > 0.05 else ""  # which would otherwise look like per cent
+    columns[("depth" if observation.kind == "transit" else "flux_ratio") + unit] = values
     if np.array_equal(rows["error_low"], rows["error_high"]):
         columns["error"] = rows["error_low"]
     else:

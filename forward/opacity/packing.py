@@ -1,6 +1,7 @@
 """Lays absorbers out as `kernels.tables` describes, in float32, one pressure at a time so that no copy is held."""
 
 import math
+import os
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -32,10 +33,11 @@ def allocate_privately(shape: tuple[int, ...], fill: Callable[[np.ndarray], None
 
 
 def _check_size(shape: tuple[int, ...]) -> None:
-    if 4 * math.prod(shape) > MAX_TABLE_BYTES:
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else math.inf
+    if (size := 4 * math.prod(shape)) > min(MAX_TABLE_BYTES, installed):
         raise ModelError(
-            f"the opacities would take {4 * math.prod(shape) / 2**30:.0f} GiB, beyond the limit of "
-            f"{MAX_TABLE_BYTES >> 30} GiB; use fewer gases, coarser tables or a narrower range of wavelengths"
+            f"the opacities would take {size / 2**30:.0f} GiB, beyond the limit of {MAX_TABLE_BYTES >> 30} GiB or this "
+            "computer's memory; use fewer gases, coarser tables or a narrower range of wavelengths"
         )
 
 

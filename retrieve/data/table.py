@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
+from functools import cache
 from itertools import combinations, pairwise
 from pathlib import Path
 
@@ -82,7 +83,8 @@ def _group_words(words: list[str], width: int) -> list[str]:
         [" ".join(words[a:b]) for a, b in pairwise([0, *cuts, len(words)])]
         for cuts in combinations(range(1, len(words)), max(width - 1, 0))
     )
-    known = [names for names in groupings if all(read_heading(name).role for name in names)]
+    role_of = cache(lambda name: read_heading(name).role)
+    known = [names for names in groupings if all(map(role_of, names))]
     return known[0] if len(known) == 1 else []
 
 

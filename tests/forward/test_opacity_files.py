@@ -93,6 +93,16 @@ def test_gases_on_differing_grids(tmp_path):
     )
 
 
+def test_tables_beyond_the_memory_limit_are_refused_before_they_are_read(tmp_path):
+    with h5py.File(tmp_path / "H2O.h5", "w") as file:
+        file.update(
+            bin_edges=np.linspace(1e3, 1e4, 200_000), p=np.geomspace(1e-6, 10, 400), t=np.linspace(100, 3000, 400)
+        )
+        file.create_dataset("xsecarr", (400, 400, 200_000), float, chunks=(1, 1, 1000))
+    with pytest.raises(ModelError, match="limit of 64 GiB"):
+        make_model(isothermal(1000), Opacity(gases=tmp_path))
+
+
 def test_edges_leave_a_gap_between_instruments():
     lower, upper = edges_between(np.array([1.1, 1.2, 1.3, 5.0, 5.5, 6.0]))
     np.testing.assert_allclose(

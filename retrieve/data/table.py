@@ -201,5 +201,7 @@ def _check_number_style(path: Path, rows: list[list[str]], lines: np.ndarray, en
                     f"{path}, line {line}: the mark in '{cell}' could be for decimals or for thousands; "
                     "use one decimal mark, and no thousands separators"
                 )
+    if not ends_cleanly and not rows[-1][-1] and all(row[-1] for row in rows[:-1]):
+        raise InputError(f"{path}, line {lines[-1]}: the file ends before the row's last value; is it cut short?")
     if not ends_cleanly and len(rows) > 2 and len(rows[-1][-1]) < min(len(row[-1]) for row in rows[:-1]):
         warn(f"{path}, line {lines[-1]}: the file ends on an unusually short number; check that it is not cut short")

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numba
 import numpy as np
 import pytest
-from helpers import BUILTIN, CROSS_SECTIONS, make_model, write_table
+from helpers import BUILTIN, CASES, CROSS_SECTIONS, ENVIRONMENT, execute, make_model, write_table
 
 from forward import Atmosphere, Chemistry, Clouds, Geometry, Opacity, Orbit, Region, Temperature
 from forward.bands import Band, windows_of
@@ -87,6 +87,16 @@ def test_many_tiles_threads_and_an_opaque_column(tmp_path):
     np.testing.assert_array_equal(single(x), threaded(x))
     np.testing.assert_allclose(single(x), single.plainly(x, 1000), rtol=3e-4)
     np.testing.assert_allclose(single(x)[transit], single.plainly(x, 1)[transit], rtol=1e-6)
+
+
+def test_a_processor_with_only_baseline_instructions_gives_the_same(tmp_path):
+    """Without wide registers or fused multiply-adds, on x86-64 or on ARM."""
+    environment = ENVIRONMENT | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
+    words = "forward", CASES / "table1_ktables.toml", "--phases", "0.1,0.4"
+    generic, native = (execute(*words, env=variables) for variables in (environment, ENVIRONMENT))
+    assert "Compiling" in generic.stderr
+    spectra = [np.loadtxt(done.stdout.splitlines()[1:], delimiter=",") for done in (generic, native)]
+    np.testing.assert_allclose(*spectra, rtol=2e-5)
 
 
 @numba.njit

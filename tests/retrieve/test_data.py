@@ -184,6 +184,7 @@ def with_line(number, line):
         (with_line(7, "0.1,1.1425,1e-4"), "line 7: has 3 columns"),
         (with_line(2, "0.1,1.1425,1e-4"), "line [12]"),
         (table()[:-16], "line 52.*cut short"),
+        (table().rpartition(",")[0] + ",", "line 52.*cut short"),
         ("", "is empty"),
         (HEADER + "\n", "no rows"),
         (b"PK\x03\x04\x00\x00\x08", "not a text file"),

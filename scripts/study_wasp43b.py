@@ -14,13 +14,12 @@ from retrieve.plots.style import panels
 from retrieve.results.compare import compare
 from retrieve.results.formatting import interval
 
-SEEDS = [f"seed_{seed}" for seed in (1, 2, 3, 4)]
-COMPARED = ["seed_1", "no_offset", "hot_spot", "night_cloud", "equilibrium", "spitzer_inflated", "deeper"]
+SEEDS = [f"seed_{seed}" for seed in (1, 2, 3)]
+COMPARED = ["seed_1", "no_offset", "hot_spot", "night_cloud", "equilibrium", "deeper"]
 
 
 def variants() -> dict[str, Config]:
     default = example("wasp43b")
-    observation = default["observations"][0]
     changes: dict[str, Config] = {
         "no_offset": {"geometry.offset": None},
         "hot_spot": {
@@ -37,12 +36,6 @@ def variants() -> dict[str, Config]:
                 "C_O": {"uniform": [0.1, 1.5]},
                 "gases": ["H2O", "CO", "CO2", "CH4"],
             }
-        },
-        "spitzer_inflated": {
-            "observations": [
-                observation | {"name": "hubble", "mask": [[3, 5]]},
-                observation | {"name": "spitzer", "mask": [[1, 2]], "error_inflation": {"log_uniform": [1, 10]}},
-            ]
         },
         "deeper": {"atmosphere.pressure_range": [1e-5, 100], "atmosphere.layers": 47},
         "no_spitzer": {"observations.0.mask": [[3, 5]]},

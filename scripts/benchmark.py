@@ -164,14 +164,19 @@ def accuracy(arguments: argparse.Namespace) -> None:
         "cross-sections": (lambda: paper_benchmark(arguments.work, 60, bins=30, wide=True), 150),
     }
     for label, (config, count) in cases.items():
-        problem, metrics = Retrieval.from_toml(config()), []
+        problem, metrics, draws = Retrieval.from_toml(config()), [], []
         emission = problem.points.view_of >= 0
         for draw in range(count):
             cube = rng.random(len(problem.names))
             x = problem.prior_transform(cube.round() if draw % 2 else cube)  # every other draw is a corner of the prior
             fast, plain = problem.observer(x)[emission], problem.observer.plainly(x, 1000)[emission]
             metrics.append(np.abs(fast - plain).sum() / plain.sum())
+            draws.append(x)
         print(f"M over {count} draws, {label}: median {np.median(metrics):.1e}, worst {max(metrics):.1e}")
+        if max(metrics) > 1e-4:  # the Gauss rule has an error of its own
+            x = draws[np.argmax(metrics)]
+            fast, plain = problem.observer(x)[emission], problem.observer.plainly(x, 10_000)[emission]
+            print(f"that draw against 10,000 points: {np.abs(fast - plain).sum() / plain.sum():.1e}")
     if (finished := arguments.work / "ranks_2" / "posterior.h5").exists():
         problem = Retrieval.from_toml(WASP43B)
         errors = [

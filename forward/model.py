@@ -109,17 +109,17 @@ class Model:
         states = self.states(self.layout.values(x))
         return {name: states[self.column_of[index]] for index, name in enumerate(REGIONS) if name in self.regions}
 
-    def beyond_tables(self, x: np.ndarray = _NO_PARAMETERS) -> dict[str, list[str]]:
+    def beyond_tables(self, states: dict[str, State]) -> dict[str, list[str]]:
         """For each region whose temperatures leave some tables' ranges, those tables. Their edges are used."""
         found = {}
-        for name, state in self.named_states(x).items():
+        for name, state in states.items():
             coldest, hottest = state.column[TEMPERATURE].min(), state.column[TEMPERATURE].max()
             limits = self.temperature_limits.items()
             found[name] = [f"{t} ({low:g}-{high:g} K)" for t, (low, high) in limits if coldest < low or hottest > high]
         return {name: tables for name, tables in found.items() if tables}
 
     def warn_if_beyond_tables(self, x: np.ndarray = _NO_PARAMETERS) -> None:
-        for name, tables in self.beyond_tables(x).items():
+        for name, tables in self.beyond_tables(self.named_states(x)).items():
             warn(f"the {name} region's temperatures leave the range of {', '.join(tables)}; the edge is used")
 
     def _on_grid(self, views: list[View], view_of: np.ndarray) -> np.ndarray:

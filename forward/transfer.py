@@ -12,8 +12,7 @@ from .kernels.trace import trace
 from .opacity.absorbers import Absorber
 from .opacity.packing import Allocator, in_tiles, pack_ktables, pack_linear, pack_planck
 from .regions import HAZE_WAVELENGTH, State
-
-_MOST_COLUMNS = 4
+from .system import REGIONS
 
 
 class FastTransfer:
@@ -44,7 +43,7 @@ class FastTransfer:
         intensities = np.empty((len(states), RAYS if emission else 0, self._width), np.float32)
         areas = np.empty((1, 1, self._width), np.float32)
         # Always as many as there can be regions, so that one compiled version serves all models.
-        _, ratios, columns, hazes = zip(*(states * _MOST_COLUMNS)[:_MOST_COLUMNS])
+        _, ratios, columns, hazes = zip(*(states * len(REGIONS))[: len(REGIONS)])
         inputs = (self._tables, columns, ratios, hazes, transit_column)
         others = self._pool and [self._pool.submit(trace, *inputs, *b, intensities, areas[0]) for b in self._blocks[1:]]
         trace(*inputs, *self._blocks[0], intensities, areas[0])

@@ -46,12 +46,14 @@ def _print_data(problem: Retrieval) -> None:
 
 def _try_priors(problem: Retrieval) -> None:
     draws, refused = problem.physical_draws(_DRAWS, np.random.default_rng(0))
-    total = len(draws) + refused.total()
+    model, total = problem.model, len(draws) + refused.total()
     print_list(
         "Prior draws that get zero likelihood", [f"{cause}: {count / total:.1%}" for cause, count in refused.items()]
     )
     beyond = Counter(
-        table for x in draws for table in {t for tables in problem.model.beyond_tables(x).values() for t in tables}
+        table
+        for x in draws
+        for table in {t for tables in model.beyond_tables(model.named_states(x)).values() for t in tables}
     )
     if beyond:
         warn(

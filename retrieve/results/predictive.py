@@ -60,7 +60,7 @@ class Predictor:
             "curves": curves,
             "temperature": np.array([state.temperature for state in states.values()]),
             "derived": derived,
-            "beyond_tables": model.beyond_tables(x),
+            "beyond_tables": model.beyond_tables(states),
         }
 
     def contributions(self, state: State) -> np.ndarray:

@@ -53,9 +53,6 @@ class World:
     def is_root(self) -> bool:
         return self.rank == 0
 
-    def broadcast(self, value: Any) -> Any:
-        return self.comm.bcast(value) if self.comm else value
-
     def _agree(self, error: Exception | None = None) -> None:
         """Wait for all ranks. If any has failed, all raise its error."""
         errors = self.comm.allgather(error) if self.comm else [error]

@@ -19,7 +19,7 @@ from .surface.bands import Bands, cover_with_bands
 from .surface.base import REGIONS, Piece, Surface
 from .surface.grid import ALL, Grid, GridSurface, grid_region, load_fields
 from .surface.map import Map, check_map_regions
-from .system import MAX_DETAIL, PLANET, STAR, Atmosphere, Geometry, Orbit, Planet, Star
+from .system import MAX_DETAIL, PLANET, STAR, Atmosphere, Geometry, Orbit, Planet, Star, System
 
 
 class Parts(NamedTuple):
@@ -142,6 +142,9 @@ class Globe:
         marks = self.landmarks(values)
         seen = {name: marks.columns.visible(marks.column_of[name])["temperature"] for name in self.regions}
         return {name: (layers.min(), layers.max()) for name, layers in seen.items()}
+
+    def system(self, values: np.ndarray) -> System:
+        return System(values[self.parts.star], values[self.parts.planet], values[self.parts.orbit])
 
     def area_ratio(self, values: np.ndarray) -> float:
         """(planet.radius / star.radius)^2."""

@@ -33,11 +33,16 @@ def _processor() -> bytes:
     return (name + (numba.core.codegen.get_host_cpu_features() if features is None else features)).encode()
 
 
+def _settings() -> bytes:
+    """Code that checks its indices (NUMBA_BOUNDSCHECK=1) must not be taken for code that does not."""
+    return b"boundscheck" if numba.config.BOUNDSCHECK else b""
+
+
 def compiled(function: Function) -> Function:
     """Compile on first use, and cache the machine code on disk."""
     # numba names its cache's files after the function. It misses an edit to a function in another file, and unlike
     # processors would write to one index without a lock. A digest in the name keeps all of those apart.
-    digest = hashlib.sha256(_source_digest(Path(function.__code__.co_filename)) + _processor())
+    digest = hashlib.sha256(_source_digest(Path(function.__code__.co_filename)) + _processor() + _settings())
     function.__qualname__ += f"_{digest.hexdigest()[:10]}"
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:

@@ -16,7 +16,7 @@ from .globe import Globe
 from .observing.observer import Observer
 from .observing.reduce import TRANSIT
 from .observing.starlight import Starlight
-from .observing.timeline import Timeline
+from .observing.timeline import Timeline, require_clear_orbit
 from .observing.windows import Window
 from .opacity import continuum, particles
 from .opacity.loading import Opacity
@@ -112,9 +112,11 @@ class Model:
     def light_curve(self, phases: ArrayLike) -> np.ndarray:
         """1 + the flux ratio of what the star does not hide, (phase, wavelength). There is no transit in it."""
         globe, moments = self.globe, _checked(phases)
-        parts = tuple(globe.layout.values(_NO_PARAMETERS)[part] for part in globe.parts[:3])
-        timeline = Timeline(globe.orbit, globe.geometry, parts, moments, np.zeros(len(moments)), PHASE)
-        return 1 + timeline.basis(parts) @ self._at_every_wavelength(timeline.views, np.arange(len(timeline.views)))
+        timeline = Timeline(globe.orbit, globe.geometry, moments, np.zeros(len(moments)), PHASE)
+        system = globe.system(globe.layout.values(_NO_PARAMETERS))
+        require_clear_orbit(system)
+        in_views = self._at_every_wavelength(timeline.views, np.arange(len(timeline.views)))
+        return 1 + timeline.follow(system).basis @ in_views
 
     def transit_depth(self) -> np.ndarray:
         """The share of the star's disc that the planet's limb blocks, (wavelength)."""

@@ -76,6 +76,15 @@ class Part:
         """The physical numbers in the order of declaration, with zero for those that were left out."""
         return [(name, getattr(self, name) or 0.0, quantity) for name, quantity in self.quantities().items()]
 
+    def span(self, name: str) -> tuple[float, float]:
+        """The least and the greatest value that one of its numbers can take. They are equal if it is fixed."""
+        value = getattr(self, name) or 0.0
+        if not isinstance(value, Free):
+            return value, value
+        quantity = self.quantities()[name]
+        low, high = value.span or (quantity.low, quantity.high)
+        return max(low, quantity.low), min(high, quantity.high)
+
     def __post_init__(self) -> None:
         for name, quantity in self.quantities().items():
             if getattr(self, name) is not None:
@@ -117,13 +126,6 @@ class Layout:
                 self.size = max(self.size, value.index + 1)
             self._constants = np.append(self._constants, np.nan if isinstance(value, Free) else value)
         return slice(start, len(self._constants))
-
-    def is_fixed(self, part: slice) -> bool:
-        return not np.isnan(self._constants[part]).any()
-
-    def fixed(self, part: slice) -> np.ndarray:
-        """The part's values, with NaN for those that are free."""
-        return self._constants[part]
 
     def unchecked_values(self, x: np.ndarray) -> np.ndarray:
         values = self._constants.copy()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -145,6 +146,14 @@ class Atmosphere(Part):
     def pressure(self) -> np.ndarray:
         """The pressure in the middle of each layer, in bar, from the top down."""
         return np.sqrt(self.levels[:-1] * self.levels[1:])
+
+
+class System(NamedTuple):
+    """The numbers of the star, the planet and the orbit for one parameter vector: at STAR, PLANET and ORBIT."""
+
+    star: np.ndarray
+    planet: np.ndarray
+    orbit: np.ndarray
 
 
 STAR, PLANET, ORBIT, GEOMETRY, ATMOSPHERE = (part.positions() for part in (Star, Planet, Orbit, Geometry, Atmosphere))

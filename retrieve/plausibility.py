@@ -9,12 +9,14 @@ from forward.errors import warn
 from forward.globe import Globe
 from forward.observing.reduce import TRANSIT
 
-from .config.load import Config
+from .config.load import ECLIPSE_KEYS, Config
 from .data.points import Points
 from .errors import InputError
+from .likelihood.harmonic_fit import fit_harmonics
 from .likelihood.joint import Likelihood
 from .likelihood.light_curve import LightCurves
-from .results.noise import outliers
+from .results.formatting import BLACKBODY_STAR
+from .results.noise import missing_eclipse, outliers
 
 _SEEN_ONLY_IN_EMISSION = ("orbit.", "planet.albedo", "star.temperature")
 
@@ -75,6 +77,20 @@ def flat_emission(model: Model, points: Points, draws: np.ndarray) -> list[str]:
     ]
 
 
+def _check_light_curves(config: Config, likelihood: Likelihood) -> None:
+    """Look for outliers and for an eclipse. Where the eclipse is fitted, both must wait for the best fit."""
+    if config.fitted_among(ECLIPSE_KEYS):
+        return
+    system = config.typical_system()
+    for term in likelihood.terms:
+        if isinstance(term, LightCurves):
+            curve = term.exposures.curve
+            for objection in missing_eclipse(curve, system) + outliers(
+                curve, fit_harmonics(term.exposures, system).residuals
+            ):
+                warn(objection)
+
+
 def check_plausibility(config: Config, points: Points, model: Model, likelihood: Likelihood) -> None:
     globe, count = model.globe, len(config.parameters.free)
     cube = np.vstack([np.full(count, 0.5), np.random.default_rng(0).random((20, count))])
@@ -83,7 +99,6 @@ def check_plausibility(config: Config, points: Points, model: Model, likelihood:
     _check_reach(config, points, globe)
     for objection in flat_emission(model, points, draws):
         warn(objection)
-    for dataset, term in zip(points.datasets, likelihood.terms):
-        if dataset.curve and isinstance(term, LightCurves):
-            for objection in outliers(dataset.curve, term.first_residuals):
-                warn(objection)
+    if len(points.views) and not globe.star.spectrum:
+        warn(BLACKBODY_STAR)
+    _check_light_curves(config, likelihood)

@@ -132,7 +132,7 @@ class Retrieval:
             x = self.prior_transform(rng.random(len(self.names)))
             try:
                 next(globe.columns(globe.layout.values(x), True, True, 1))
-                self.likelihood.nuisances(x)
+                self.likelihood.require_physical(x)
             except Unphysical as cause:
                 refused[cause.args[0]] += 1
                 continue

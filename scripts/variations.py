@@ -74,5 +74,6 @@ def cell(run: retrieve.Posterior, name: str) -> str:
 def print_runs(runs: dict[str, retrieve.Posterior], names: list[str]) -> None:
     print(f"| run | free | χ² / N | ln Z | {' | '.join(names)} |\n" + "|---" * (4 + len(names)) + "|")
     for label, run in runs.items():
-        fit = "{chi2_best:,.1f} / {n_data:,} | {log_evidence:.1f} ± {log_evidence_error:.1f}".format(**run.info)
+        fit = "{chi2_best:,.1f} ({chi2_plain:,.1f} plain) / {n_data:,}".format(**run.info)
+        fit += " | {log_evidence:.1f} ± {log_evidence_error:.1f}".format(**run.info)
         print(f"| {label} | {len(run.names)} | {fit} | {' | '.join(cell(run, name) for name in names)} |", flush=True)

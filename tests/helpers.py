@@ -9,10 +9,14 @@ import h5py
 import numpy as np
 import tomli_w
 from astropy.table import Table
+from scipy.stats import qmc
 from variations import changed
 
 from forward import Atmosphere, Chemistry, Model, Opacity, Planet, Region, Star, Temperature
-from retrieve import Retrieval
+from retrieve import Retrieval, Samples
+from retrieve.results.assemble import assemble
+from retrieve.running.pool import Pool
+from retrieve.running.world import World
 
 ROOT = Path(__file__).parents[1]
 CASES, FILES, RUNS = ROOT / "tests/cases", ROOT / "tests/files", ROOT / "runs"
@@ -114,3 +118,22 @@ def command(*words, ranks=0, program=("-m", "retrieve")):
 def execute(*words, ranks=0, program=("-m", "retrieve"), **options):
     options = {"env": ENVIRONMENT, "timeout": 400} | options
     return subprocess.run(command(*words, ranks=ranks, program=program), capture_output=True, text=True, **options)
+
+
+def posterior_from(problem, points, log_likelihood=None):
+    """Of equally weighted samples that are made up. The first is the best, unless their ln L is given."""
+    points = np.asarray(points, float)
+    order = -np.arange(len(points)) if log_likelihood is None else log_likelihood
+    samples = Samples(points, np.ones(len(points)), order, 10.0, 0.1)
+    facts = {"seed": 1, "seconds": {"sampling": 1, "ranks": 1}, "hashes": {}}
+    return assemble(Pool(problem, World()), samples, facts)
+
+
+def posterior_on_grid(problem, count=4000, kept=600):
+    """The true posterior of a problem of few parameters, by resampling even draws from its prior."""
+    cube = qmc.Halton(len(problem.names), seed=0).random(count)
+    points = problem.prior_transform(cube)
+    values = np.array([problem.log_likelihood(x) for x in points])
+    weights = np.exp(values - values.max())
+    chosen = np.random.default_rng(0).choice(count, kept, p=weights / weights.sum())
+    return posterior_from(problem, points[chosen], values[chosen])

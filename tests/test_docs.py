@@ -121,7 +121,7 @@ def merged(base, fragment):
     "page", [page for page in PAGES[1:] if FENCE.search(page.read_text())], ids=lambda page: page.name
 )
 def test_snippets_run(page, workspace):
-    namespace, quickstart = {}, tomllib.loads((FILES / "released/quickstart.toml").read_text())
+    namespace, quickstart = {}, tomllib.loads((FILES / "released_0.1/quickstart.toml").read_text())
     quickstart["observations"][0]["file"] = "stevenson2017.csv"
     for language, name, text in FENCE.findall(page.read_text()):
         if name:

@@ -1,4 +1,4 @@
-"""The example configs of the first release, and the log-likelihoods that it gave for them."""
+"""The example configs of each release, and the log-likelihoods that it gave for them."""
 
 import json
 import tomllib
@@ -8,13 +8,23 @@ import pytest
 from helpers import FILES, RUNS, write_config
 
 from retrieve import Retrieval
+from retrieve.config.load import load_config
 
-RESULTS = json.loads((FILES / "released/results.json").read_text())
+EXAMPLES = {
+    path.parent / f"{name}.toml": results
+    for path in sorted(FILES.glob("released_*/results.json"))
+    for name, results in json.loads(path.read_text()).items()
+}
 
 
-@pytest.mark.parametrize("example", RESULTS)
-def test_a_released_config_means_what_it_did(example, tmp_path):
-    path, then = FILES / f"released/{example}.toml", RESULTS[example]
+@pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_a_released_config_means_what_it_did(path, tmp_path):
+    then = EXAMPLES[path]
+    if "log_likelihood" not in then:  # its tables or its data are not shipped
+        config = load_config(path)
+        assert config.faults.found == []
+        assert [parameter.name for parameter in config.parameters.free] == then["names"]
+        return
     problem = Retrieval.from_toml(path)
     assert problem.names == then["names"]
     if "changes" in then:  # equilibrium has been corrected, so the gases that absorb are given by value

@@ -114,8 +114,25 @@ class Recipe:
         )
         first_row = 1 + SIZES * pantry.particles.index(region.clouds.kind) if region.clouds.kind else 0
         clouds = [*region.clouds.numbers(), ("first_row", first_row, Quantity())]
-        starts = (layout.add(numbers).start for numbers in (chemistry.gas_numbers(), clouds))
-        self._fixed = (pantry.log_pressure, pantry.ends[0], gases, fields, pantry.he_h2, *starts)
+        gas_part = layout.add(chemistry.gas_numbers())
+        cloud_part = layout.add(clouds)
+        self._fixed = (
+            pantry.log_pressure,
+            pantry.ends[0],
+            gases,
+            fields,
+            pantry.he_h2,
+            gas_part.start,
+            cloud_part.start,
+        )
+        self._chemistry = chemistry.model, chemistry.condensation, chemistry.free_gases
+        self._composition = slice(self._equilibrium.start, cloud_part.stop)
+
+    def has_composition_of(self, other: "Recipe", values: np.ndarray) -> bool:
+        """Whether both regions have the same gases and clouds, for these values."""
+        if self._chemistry != other._chemistry:
+            return False
+        return values[self._composition].tolist() == values[other._composition].tolist()
 
     def temperature(self, values: np.ndarray, gravity: float) -> np.ndarray:
         """The region's own profile, in K (layer)."""

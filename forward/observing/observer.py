@@ -1,27 +1,41 @@
-"""A planet, seen in a fixed set of bands and views. All that does not depend on the parameters is done once, here."""
+"""A planet, seen in a fixed set of bands and views.
+
+What takes long and often stays the same is memoised: the scene, the star's light and the weights of the rays. Each of
+those is a function that is handed hashable numbers and sees no others. So a kept result is used only for the very
+numbers that made it, and the points depend on the parameter vector alone.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ..globe import Globe
-from ..surface.base import Piece
 from ..surface.eclipse import Mesh
 from ..surface.orbit import View
-from ..system import STAR
+from ..system import PLANET, STAR
 from ..transfer.fast import NO_LIMB, Transfer
 from ..transfer.plain import PlainTransfer
 from ..transfer.rays import gauss_rule
+from ..transfer.simd import LANES
 from ..transfer.tables import TILE
 from .reduce import TRANSIT, Binner, project
 from .reflection import reflected_points
 from .starlight import Starlight
-from .views import Scene, Views
+from .views import Viewpoint, Views
 from .windows import Window
 
 _MOST_KEPT_BYTES = 256 << 20  # of weights; a large grid at many phases computes the rest anew
 _NO_WEIGHTS, _NO_DEPTHS = np.empty((0, 0, 0), np.float32), np.empty(0)
+
+
+class _StarInBands(NamedTuple):
+    cells: np.ndarray  # the star's intensity at each wavelength of the model, in units of FIRST_RADIATION
+    bands: np.ndarray  # its mean in each band
+    reciprocal: np.ndarray  # of that, in float32 and padded by a TILE
+    photon_weights: np.ndarray  # with which `Binner` takes a mean over the star's photons
 
 
 def _find_runs(view_of: np.ndarray, band_of: np.ndarray) -> np.ndarray:
@@ -44,46 +58,50 @@ class Observer:
         self._view_of, self._band_of, self._runs = view_of, band_of, _find_runs(view_of, band_of)
         self._emission, self._transit = bool(views), bool((view_of == TRANSIT).any())
         self._spherical = globe.atmosphere.emission == "spherical"
-        layout, parts = globe.layout, globe.parts
-        self._keeps_weights = self.views.are_fixed and layout.is_fixed(parts.geometry)
-        self._kept_weights: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        self._fixed_star = None
-        if not np.isnan(layout.fixed(parts.star)[[STAR.temperature, STAR.log_g]]).any():
-            self._fixed_star = self._star(layout.fixed(slice(None)))
+        self._scene = lru_cache(maxsize=1)(self.views.scene)
+        self._star_in_bands = lru_cache(maxsize=1)(self._bin_star)
+        self._weights_by_piece: dict[int, Callable[[Hashable, Viewpoint], tuple[np.ndarray, np.ndarray]]] = {}
 
-    def _star_cells(self, values: np.ndarray) -> np.ndarray:
-        return self._starlight(values[self._globe.parts.star])
+    def _bin_star(self, temperature: float, log_g: float) -> _StarInBands:
+        cells = self._starlight(temperature, log_g)
+        bands = self.bands.means(cells)
+        reciprocal = np.append(1 / bands, np.zeros(TILE)).astype(np.float32)
+        photon_weights = self.bands.lit_by(cells) if self._transit or self._globe.mirrors else _NO_DEPTHS
+        return _StarInBands(cells, bands, reciprocal, photon_weights)
 
-    def starlight(self, values: np.ndarray) -> np.ndarray:
-        """The star's intensity in each band, in units of FIRST_RADIATION."""
-        return self.bands.means(self._star_cells(values))
+    def _star(self, values: np.ndarray) -> _StarInBands:
+        first = self._globe.parts.star.start
+        return self._star_in_bands(values.item(first + STAR.temperature), values.item(first + STAR.log_g))
 
-    def _star(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The reciprocal of the starlight, padded, and the weights of a mean over the star's photons in each band."""
-        cells = self._star_cells(values)
-        per_starlight = np.append(1 / self.bands.means(cells), np.zeros(TILE)).astype(np.float32)
-        return per_starlight, self.bands.lit_by(cells) if self._transit or self._globe.mirrors else _NO_DEPTHS
+    def starlight(self, star: np.ndarray) -> np.ndarray:
+        """The intensity in each band, in units of FIRST_RADIATION, of a star with these numbers."""
+        return self._star_in_bands(star.item(STAR.temperature), star.item(STAR.log_g)).bands
 
-    def _painted(self, piece: Piece, mesh: Mesh, rows: np.ndarray) -> np.ndarray:
+    def _painted(self, cover: Hashable, mesh: Mesh, rows: np.ndarray) -> np.ndarray:
         """Weights (point, view, row) as (view, column, row)."""
-        painted = self._globe.surface.paint(piece.cover, *mesh).T.astype(np.float32) @ rows.reshape(len(rows), -1)
-        return np.ascontiguousarray(painted.reshape(piece.shining, *rows.shape[1:]).swapaxes(0, 1))
+        painted = self._globe.surface.paint(cover, *mesh).T.astype(np.float32) @ rows.reshape(len(rows), -1)
+        return np.ascontiguousarray(painted.reshape(len(painted), *rows.shape[1:]).swapaxes(0, 1))
 
-    def _weights(self, number: int, piece: Piece, scene: Scene) -> tuple[np.ndarray, np.ndarray]:
+    def _weights(self, cover: Hashable, viewpoint: Viewpoint) -> tuple[np.ndarray, np.ndarray]:
         """Of the rays, and of the mirrors."""
-        if not piece.shining:
-            return _NO_WEIGHTS, _NO_WEIGHTS
-        if (found := self._kept_weights.get(number)) is None:
-            rays = self._globe.surface.weights(piece.cover, scene.sight)
-            mirrors, *others = [self._painted(piece, *glints[:2]) for glints in scene.glints] or [_NO_WEIGHTS]
-            if scene.shadow:
-                rays[self.views.shadowed] = self._painted(piece, scene.shadow.mesh, scene.shadow.rows)
-            if others:
-                mirrors[self.views.shadowed] = others[0]
-            found = rays, mirrors
-            if self._keeps_weights and number * rays.nbytes < _MOST_KEPT_BYTES:
-                self._kept_weights[number] = found
-        return found
+        scene = self._scene(viewpoint)
+        rays = self._globe.surface.weights(cover, scene.sight)
+        mirrors, *others = [self._painted(cover, *glints[:2]) for glints in scene.glints] or [_NO_WEIGHTS]
+        if scene.shadow:
+            rays[self.views.shadowed] = self._painted(cover, scene.shadow.mesh, scene.shadow.rows)
+        if others:
+            mirrors[self.views.shadowed] = others[0]
+        return rays, mirrors
+
+    def _memoised_weights(self, number: int, columns: int) -> Callable[[Hashable, Viewpoint], tuple]:
+        """`_weights`, with a memory of its own for each piece of the surface, as far as there is room."""
+        if number not in self._weights_by_piece:
+            has_room = number * columns * len(self.views) * LANES * 4 < _MOST_KEPT_BYTES
+            # A map moves between two sets of columns as its temperatures change.
+            self._weights_by_piece[number] = lru_cache(maxsize=2 if number == 0 else 1 if has_room else 0)(
+                self._weights
+            )
+        return self._weights_by_piece[number]
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
         """Every point, for a parameter vector. Raises `Unphysical` if it describes no atmosphere."""
@@ -91,23 +109,32 @@ class Observer:
         if globe.geometry.gauss_points:
             return self.plainly(x, globe.geometry.gauss_points)
         values = globe.layout.values(x)
-        scene, area_ratio = self.views(values), globe.area_ratio(values)
+        viewpoint = self.views.viewpoint(values)
+        scene, area_ratio, star = self._scene(viewpoint), globe.area_ratio(values), self._star(values)
+        radius_squared = values.item(globe.parts.planet.start + PLANET.radius) ** 2
         reflected = scene.lambert
-        per_starlight, in_starlight = self._fixed_star or self._star(values)
+        if globe.reflects:
+            reflected = reflected * (values.item(globe.parts.planet.start + PLANET.albedo) * radius_squared)
+        elif globe.mirrors:
+            reflected = np.zeros(len(reflected))
         total = _NO_DEPTHS
         for number, (piece, columns) in enumerate(globe.columns(values, self._emission, self._transit, transfer.batch)):
             has_limb = self._transit and not number
             light = transfer(columns, piece.shining, piece.limb if has_limb else NO_LIMB, globe.mirrors)
             depths = _NO_DEPTHS
             if has_limb:
-                depths = area_ratio * (1 + self.bands(light.areas[None, None], in_starlight)[0, 0].astype(float))
+                areas = self.bands(light.areas[None, None], star.photon_weights)
+                depths = area_ratio * (1 + areas[0, 0].astype(float))
             scale = area_ratio if self._spherical else area_ratio * columns.base**2
-            of_rays, of_mirrors = self._weights(number, piece, scene)
-            rays = of_rays, self.bands(light.intensities), per_starlight, scale
+            of_rays = of_mirrors = _NO_WEIGHTS
+            if piece.shining:
+                of_rays, of_mirrors = self._memoised_weights(number, piece.shining)(piece.cover, viewpoint)
+            rays = of_rays, self.bands(light.intensities), star.reciprocal, scale
             points = project(self._runs, *rays, reflected * 0 if number else reflected, depths)
             if of_mirrors.size:
-                mirrors = self.bands(light.mirrors, in_starlight)
-                points += reflected_points(of_mirrors, scene.glints[0].cosines, mirrors, self._view_of, self._band_of)
+                mirrors = self.bands(light.mirrors, star.photon_weights)
+                cosines = scene.glints[0].cosines
+                points += radius_squared * reflected_points(of_mirrors, cosines, mirrors, self._view_of, self._band_of)
             total = total + points if number else points
         return total
 
@@ -115,8 +142,10 @@ class Observer:
         """The same points by the paper's method: exact rays at Gauss points, in float64."""
         globe, plainly, means = self._globe, self._transfer.plainly, self.bands.means
         values = globe.layout.values(x)
-        scene, star, (mu, areas) = self.views(values), self._star_cells(values), gauss_rule(gauss_points)
-        sight, reflected = scene.sight, scene.lambert
+        scene, star = self._scene(self.views.viewpoint(values)), self._star(values).cells
+        mu, areas = gauss_rule(gauss_points)
+        planet = values[globe.parts.planet]
+        sight, reflected = scene.sight, scene.lambert * planet[PLANET.albedo] * planet[PLANET.radius] ** 2
         table, mirrored = np.zeros((len(self.views) + 1, len(self.bands))), np.zeros(len(self._view_of))
         for piece, columns in globe.columns(values, self._emission, self._transit, self._transfer.batch):
             for index in np.flatnonzero(piece.limb).tolist() if self._transit else ():
@@ -129,7 +158,7 @@ class Observer:
             for mesh, weights, cosines in scene.glints if shining else ():
                 mirrors = np.array([means(plainly(PlainTransfer.mirror, columns, index) * star) for index in shining])
                 points = mirrors / means(star), self._view_of, self._band_of
-                mirrored += reflected_points(self._painted(piece, mesh, weights), cosines, *points)
+                mirrored += reflected_points(self._painted(piece.cover, mesh, weights), cosines, *points)
         table *= globe.area_ratio(values) / means(star)
         table[:TRANSIT] += reflected[:, None]
-        return table[self._view_of, self._band_of] + mirrored
+        return table[self._view_of, self._band_of] + mirrored * planet[PLANET.radius] ** 2

@@ -93,6 +93,8 @@ def project(
     points = runs[-1, 3] + runs[-1, 2]
     out = np.empty(points + TILE)
     columns, rows, bands = binned.shape
+    if ray_weights.shape[1] != columns:
+        raise ValueError("the weights are those of other columns")
     for run in range(len(runs)):
         view, first_band, length, first_point = runs[run, 0], runs[run, 1], runs[run, 2], runs[run, 3]
         if view == TRANSIT:

@@ -10,7 +10,7 @@ from .. import public
 from ..constants import FIRST_RADIATION, SECOND_RADIATION
 from ..errors import ModelError, Unphysical, warn
 from ..quantities import Free, Number
-from ..system import STAR, Star
+from ..system import Star
 from ..wavelengths import WavelengthGrid, mean_planck
 from .star_files import Spectrum, read_fits, read_spectrum
 
@@ -145,12 +145,12 @@ class Starlight:
             _check_level(spectrum, intensity, grid, star.temperature)
             self.files, self._logs = [spectrum.path], np.log(intensity)[None, None]
 
-    def __call__(self, star: np.ndarray) -> np.ndarray:
-        """(cell), for the numbers of a `Star`."""
+    def __call__(self, temperature: float, log_g: float) -> np.ndarray:
+        """The intensity in each cell. A single spectrum ignores both numbers, and a blackbody the second."""
         if not self._axes:
-            return np.exp(self._logs[0, 0]) if self.files else mean_planck(*self._nodes, star[STAR.temperature])
+            return np.exp(self._logs[0, 0]) if self.files else mean_planck(*self._nodes, temperature)
         logs = self._logs
-        for nodes, value in zip(self._axes, star[[STAR.temperature, STAR.log_g]]):
+        for nodes, value in zip(self._axes, (temperature, log_g)):
             if not nodes[0] <= value <= nodes[-1]:
                 raise Unphysical("star outside the spectra that were loaded")
             below = max(int(np.searchsorted(nodes, value)) - 1, 0)

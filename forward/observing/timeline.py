@@ -1,121 +1,311 @@
-"""A light curve at any number of times, as a fixed basis times the flux in a few dozen views.
+"""A light curve at any number of times, as a matrix times the planet's flux in a few dozen views.
 
 The whole planet's flux is interpolated between views round the orbit, and multiplied by the share of a uniform disc
-that is in sight. The departures from that are interpolated between views through ingress and egress.
+that the star leaves in sight. A real disc departs from that during ingress and egress. Those departures have views
+of their own, and are interpolated too. So
+
+    flux ratio (time) = basis (time, view) @ flux ratio (view).
+
+The views serve every orbit that the priors allow. The basis is a function of one orbit and the two radii.
 """
 
+import copy
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ModelError
+from ..errors import ModelError, Unphysical
 from ..jit import compiled, inlined
 from ..quantities import Free
 from ..surface.eclipse import Stage, contacts, separations, unhidden
-from ..surface.orbit import ANGLE, CONTACT, TIME, View, follow_orbit, orbital_phases, when_light_left
-from ..system import ORBIT, Geometry, Orbit
+from ..surface.orbit import ANGLE, CONTACT, TIME, View, fastest_turning, follow_orbit, orbital_phases, when_light_left
+from ..system import ORBIT, Geometry, Orbit, System
 
-_PER_TURN = 24  # views, for each turn of the planet
-_PER_CONTACT = 16  # steps, in each of ingress and egress
+_VIEWS_PER_TURN = 24
+_STEPS_PER_CONTACT = 16  # in each of ingress and egress
+_VIEWS_PER_ECLIPSE = 2 * _STEPS_PER_CONTACT - 1
 _MOST_VIEWS = 2000
-_SAMPLES_PER_INGRESS, _MOST_SAMPLES = 12, 64  # of an exposure
+
+_INSTANT = 1e-3  # turns; the mean over a shorter exposure is its middle's value, to 2e-6 of the curve's amplitude
+_SMOOTH_RULE = np.array(np.polynomial.legendre.leggauss(3))  # nodes and weights, between -1 and 1
+_CONTACT_RULE = np.array(np.polynomial.legendre.leggauss(6))
+_MIDPOINT_RULE = np.array([[0.0], [2.0]])
+
+_ATMOSPHERE_MARGIN = 0.1  # planet radii that may still dim the star
+
+
+class Track(NamedTuple):
+    """The planet at each time of a light curve, averaged over the exposure."""
+
+    phases: np.ndarray  # (time), orbits since the transit at t0
+    angles: np.ndarray  # (time), radians travelled since that transit
+    in_sight: np.ndarray  # (time), the share of a uniform disc that the star does not hide
+    basis: np.ndarray  # (time, view)
+
+
+class _Nodes(NamedTuple):
+    """Where the views lie."""
+
+    per_turn: int
+    steps: np.ndarray  # the whole planet's views, sorted, in steps of 1 / per_turn of a turn since the transit at t0
+    eclipses: np.ndarray  # the orbits, counted from t0, whose ingress and egress have views
+    repeats: bool  # whether every orbit looks the same, so that the first stands for all
+
+
+@compiled
+def _sample_exposures(
+    starts: np.ndarray, stops: np.ndarray, contact_phases: np.ndarray, turns_per_orbit: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Gauss quadrature over exposures, which are cut at the eclipse's contacts, where the light curve has kinks.
+
+    Exposures run between these phases, and are shorter than an orbit. The planet moves by at most `turns_per_orbit`.
+    Returns each sample's exposure, its phase, and its share of the exposure.
+    """
+    exposure_of = []
+    phases = []
+    shares = []
+    for exposure in range(len(starts)):
+        start = starts[exposure]
+        stop = stops[exposure]
+        if stop <= start:
+            exposure_of.append(exposure)
+            phases.append(start)
+            shares.append(1.0)
+            continue
+        low = start
+        for contact in range(9):  # an exposure can meet the contacts of two eclipses; the ninth lies beyond it
+            high = min(math.floor(start) + contact // 4 + contact_phases[contact % 4], stop)
+            if high <= low:
+                continue
+            turns = (high - low) * turns_per_orbit
+            if contact % 2 == 1:  # the stretch before the second contact is ingress, and before the fourth egress
+                rule = _CONTACT_RULE
+            elif turns < _INSTANT:
+                rule = _MIDPOINT_RULE
+            else:
+                rule = _SMOOTH_RULE
+            panels = math.ceil(turns * _VIEWS_PER_TURN)
+            width = (high - low) / panels
+            for panel in range(panels):
+                for node in range(rule.shape[1]):
+                    exposure_of.append(exposure)
+                    phases.append(low + width * (panel + (1 + rule[0, node]) / 2))
+                    shares.append(rule[1, node] / 2 * width / (stop - start))
+            low = high
+    return np.array(exposure_of), np.array(phases), np.array(shares)
 
 
 @inlined
 def _lagrange(place: float, first: int, count: int, index: int) -> float:
+    """The weight of node `index` in the polynomial through the `count` whole numbers from `first`."""
     weight = 1.0
     for other in range(first, first + count):
-        weight *= (place - other) / (index - other) if other != index else 1.0
+        if other != index:
+            weight *= (place - other) / (index - other)
     return weight
 
 
+@inlined
+def _find(nodes: np.ndarray, node: float) -> int:
+    """Its index among the sorted nodes, or -1."""
+    index = int(np.searchsorted(nodes, node))
+    return index if index < len(nodes) and nodes[index] == node else -1
+
+
+@inlined
+def _add_whole_planet(row: np.ndarray, nodes: _Nodes, angle: float, weight: float) -> bool:
+    """Interpolate between the six nearest views. Returns False if one of them is missing."""
+    place = angle / (2 * math.pi) * nodes.per_turn
+    first = math.floor(place) - 2
+    for step in range(first, first + 6):
+        view = step % nodes.per_turn if nodes.repeats else _find(nodes.steps, step)
+        if view < 0:
+            return False
+        row[view] += weight * _lagrange(place, first, 6, step)
+    return True
+
+
+@inlined
+def _add_departure(row: np.ndarray, nodes: _Nodes, contact_angles: np.ndarray, angle: float, weight: float) -> bool:
+    """In ingress or egress, interpolate between the four nearest of its views. Returns False if it has none."""
+    orbit_number, within = divmod(angle, 2 * math.pi)
+    first_contact, second_contact, third_contact, fourth_contact = contact_angles
+    if not first_contact < within < fourth_contact or second_contact < within < third_contact:
+        return True
+    eclipse = 0 if nodes.repeats else _find(nodes.eclipses, orbit_number)
+    if eclipse < 0:
+        return False
+    is_egress = within > second_contact
+    if is_egress:
+        hidden = (fourth_contact - within) / (fourth_contact - third_contact)
+    else:
+        hidden = (within - first_contact) / (second_contact - first_contact)
+    # This undoes the spacing of `eclipse.contact_angles`.
+    place = math.asin(math.sqrt(min(hidden, 1.0))) * 2 / math.pi * _STEPS_PER_CONTACT
+    first_view = len(nodes.steps) + _VIEWS_PER_ECLIPSE * eclipse
+    first = min(max(int(place) - 1, 0), _STEPS_PER_CONTACT - 3)
+    for step in range(max(first, 1), first + 4):  # at step 0 nothing is hidden yet, so it has no view
+        view = _VIEWS_PER_ECLIPSE - step if is_egress else step - 1
+        row[first_view + view] += weight * _lagrange(place, first, 4, step)
+    return True
+
+
 @compiled
-def _basis(
-    stage: Stage, angles: np.ndarray, shares: np.ndarray, per_turn: int, turn_nodes: np.ndarray, eclipses: np.ndarray,
-    repeats: bool,
-) -> np.ndarray:  # fmt: skip
-    """(time, view), for angles (time, sample) that make up these `shares` of an exposure."""
-    each, ends = 2 * _PER_CONTACT - 1, contacts(stage)
-    out, seen = np.zeros((len(angles), len(turn_nodes) + each * len(eclipses))), unhidden(stage, angles.ravel())
-    for at, angle in enumerate(angles.ravel()):
-        time, share, place = at // len(shares), shares[at % len(shares)], angle / (2 * math.pi) * per_turn
-        first = math.floor(place) - 2
-        for node in range(first, first + 6):
-            column = node % per_turn if repeats else int(np.searchsorted(turn_nodes[:-1], node))
-            out[time, column] += share * seen[at] * _lagrange(place, first, 6, node)
-        number, within = divmod(angle, 2 * math.pi)
-        if ends[0] < within < ends[3] and not ends[1] < within < ends[2] and len(eclipses):
-            leaving = within > ends[1]
-            eased = (ends[3] - within) / (ends[3] - ends[2]) if leaving else (within - ends[0]) / (ends[1] - ends[0])
-            place = math.asin(math.sqrt(min(eased, 1.0))) * 2 / math.pi * _PER_CONTACT
-            start = len(turn_nodes) + each * (0 if repeats else int(np.searchsorted(eclipses[:-1], number)))
-            first = min(max(int(place) - 1, 0), _PER_CONTACT - 3)
-            for node in range(max(first, 1), first + 4):  # at node 0 nothing is hidden yet
-                out[time, start + (each - node if leaving else node - 1)] += share * _lagrange(place, first, 4, node)
-    return out
+def _fill_basis(
+    basis: np.ndarray, nodes: _Nodes, contact_angles: np.ndarray, exposure_of: np.ndarray, angles: np.ndarray,
+    shares: np.ndarray, in_sight: np.ndarray,
+) -> bool:  # fmt: skip
+    """Add each sample to its exposure's row of the zeroed basis. Returns False if the views do not reach one."""
+    for sample, angle in enumerate(angles):
+        row = basis[exposure_of[sample]]
+        if not _add_whole_planet(row, nodes, angle, shares[sample] * in_sight[sample]):
+            return False
+        if not _add_departure(row, nodes, contact_angles, angle, shares[sample]):
+            return False
+    return True
+
+
+def _whole_numbers_between(lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
+    """Those that lie in any of these closed ranges, whose ends are whole."""
+    if (highs - lows).max() > _MOST_VIEWS:
+        raise ModelError(
+            "with this orbit.spin_ratio no orbit repeats another, and the priors of orbit.t0 and orbit.period allow "
+            "too many orbits for each time; narrow them"
+        )
+    ranges = np.unique(np.column_stack([lows, highs]), axis=0)
+    return np.unique(np.concatenate([np.arange(low, high + 1) for low, high in ranges]))
+
+
+def _turns_within_reach(orbit: Orbit, ends: np.ndarray, clock: int) -> tuple[np.ndarray, np.ndarray]:
+    """The fewest and the most turns since t0, in each exposure (start or stop, time), on any orbit of the priors."""
+    phases = ends
+    if clock == TIME:
+        phases = np.vstack([(ends - t0) / period for t0 in orbit.span("t0") for period in orbit.span("period")])
+    earliest = phases.min(axis=0)
+    latest = phases.max(axis=0)
+    if isinstance(orbit.eccentricity, Free) or isinstance(orbit.omega, Free):
+        # Whatever the orbit's shape, the planet has made a whole number of turns at each transit.
+        return np.floor(earliest), np.ceil(latest)
+    numbers = np.zeros(len(ORBIT))
+    numbers[ORBIT.eccentricity] = orbit.eccentricity
+    numbers[ORBIT.omega] = orbit.omega
+    return follow_orbit(earliest, numbers)[0] / (2 * np.pi), follow_orbit(latest, numbers)[0] / (2 * np.pi)
+
+
+def _choose_nodes(orbit: Orbit, ends: np.ndarray, clock: int) -> _Nodes:
+    fastest_spin = max(1.0, *map(abs, orbit.span("spin_ratio")))
+    per_turn = math.ceil(_VIEWS_PER_TURN * fastest_spin)
+    first_turn = np.arange(float(per_turn))
+    if not isinstance(orbit.spin_ratio, Free) and orbit.spin_ratio % 1 == 0:
+        return _Nodes(per_turn, first_turn, np.zeros(1), True)
+    fewest, most = _turns_within_reach(orbit, ends, clock)
+    # The interpolation reaches two steps back and three ahead. One more on each side allows for the light's travel.
+    steps = _whole_numbers_between(np.floor(fewest * per_turn) - 3, np.floor(most * per_turn) + 4)
+    # An eclipse lies between a quarter and three quarters of a turn.
+    eclipses = _whole_numbers_between(np.ceil(fewest - 0.75), np.floor(most - 0.25))
+    return _Nodes(per_turn, np.union1d(steps, first_turn), eclipses, False)
+
+
+def _passes_within_star(stage: Stage) -> bool:
+    periastron = stage.latus / (1 + stage.eccentricity)
+    return periastron < stage.star + 1
+
+
+def require_clear_orbit(system: System) -> None:
+    if _passes_within_star(Stage.of(*system)):
+        raise ModelError("the orbit passes within the star; orbit.semi_major_axis is in au")
 
 
 class Timeline:
-    """`parts` are always the numbers of the star, the planet and the orbit."""
+    """The times of one light curve, and the views from which the flux at those times is interpolated.
 
-    def __init__(
-        self, orbit: Orbit, geometry: Geometry, parts: tuple, moments: np.ndarray, widths: np.ndarray, clock: int
-    ) -> None:
-        """The views are chosen for these typical parts. Moments, and the widths of exposures, are on this clock."""
+    `moments` are the exposures' middles and `widths` their lengths, both (time) and on this `clock`.
+    """
+
+    views: list[View]
+    whole_views: int  # the first so many views are of the whole planet; the rest are of ingress and egress
+    first_turn: slice  # the views that are evenly spread over the first orbit after t0
+
+    def __init__(self, orbit: Orbit, geometry: Geometry, moments: np.ndarray, widths: np.ndarray, clock: int) -> None:
         if orbit.semi_major_axis is None:
             raise ModelError("a light curve needs orbit.semi_major_axis")
         if clock == TIME:
             orbit.require_ephemeris()
         geometry.refuse(("projection", "gauss_points"), "cannot be combined with a light curve; remove it")
-        self._delayed, self._clock, stage, numbers = orbit.light_travel, clock, Stage.of(*parts), parts[2]
-        if stage.latus / (1 + stage.eccentricity) < stage.star + 1:
-            raise ModelError("the orbit passes within the star; orbit.semi_major_axis is in au")
-        ends = orbital_phases(contacts(stage) / (2 * np.pi), np.full(4, ANGLE), numbers)
-        ingress = (ends[1] - ends[0] or 0.02) * (numbers[ORBIT.period] if clock == TIME else 1)
-        count = min(math.ceil(widths.max() / ingress * _SAMPLES_PER_INGRESS) or 1, _MOST_SAMPLES)
-        nodes, weights = np.polynomial.legendre.leggauss(count)
-        self._moments, self._shares = moments[:, None] + widths[:, None] * nodes / 2, weights / 2
-        self._repeats = not isinstance(orbit.spin_ratio, Free) and orbit.spin_ratio % 1 == 0
-        self._per_turn = math.ceil(_PER_TURN * max(abs(numbers[ORBIT.spin_ratio]), 1))
-        turns = self.angles(numbers).ravel() / (2 * np.pi)
-        near = np.unique(np.unique(np.floor(turns * self._per_turn))[:, None] + np.arange(-3, 5))
-        self._turn_nodes = np.arange(float(self._per_turn)) if self._repeats else near
-        eclipses = np.unique(np.floor(turns[np.abs(turns % 1 - 0.5) < 0.25]))
-        self._eclipses = np.zeros(min(len(eclipses), 1)) if self._repeats else eclipses
-        self.views = [View(node / self._per_turn, ANGLE) for node in self._turn_nodes.tolist()]
+        self._light_travel = orbit.light_travel
+        self._clock = clock
+        self._moments = moments
+        self._widths = widths
+        self._nodes = nodes = _choose_nodes(orbit, np.array([moments - widths / 2, moments + widths / 2]), clock)
+
+        self.views = [View(step / nodes.per_turn, ANGLE) for step in nodes.steps.tolist()]
         self.whole_views = len(self.views)
-        steps = np.arange(1, 2 * _PER_CONTACT) / (2 * _PER_CONTACT)
-        self.views += [View(number + step, CONTACT) for number in self._eclipses.tolist() for step in steps.tolist()]
+        start = int(np.searchsorted(nodes.steps, 0))
+        self.first_turn = slice(start, start + nodes.per_turn)
+        for orbit_number in nodes.eclipses.tolist():
+            for step in range(1, _VIEWS_PER_ECLIPSE + 1):
+                self.views.append(View(orbit_number + step / (_VIEWS_PER_ECLIPSE + 1), CONTACT))
         if len(self.views) > _MOST_VIEWS:
             raise ModelError(
                 "with this orbit.spin_ratio no orbit repeats another, and the data span too many; split them"
             )
 
-    def phases(self, orbit: np.ndarray) -> np.ndarray:
-        """(time, sample)."""
-        return (self._moments - orbit[ORBIT.t0]) / orbit[ORBIT.period] if self._clock == TIME else self._moments
+    def select(self, times: np.ndarray) -> "Timeline":
+        """Some of the times, with the same views."""
+        fewer = copy.copy(self)
+        fewer._moments = self._moments[times]
+        fewer._widths = self._widths[times]
+        return fewer
 
-    def angles(self, orbit: np.ndarray) -> np.ndarray:
-        phases = self.phases(orbit).ravel()
-        angles = follow_orbit(when_light_left(phases, orbit) if self._delayed else phases, orbit)[0]
-        return angles.reshape(self._moments.shape)
+    def _in_orbits(self, orbit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The exposures' phases and widths."""
+        if self._clock == TIME:
+            return (self._moments - orbit[ORBIT.t0]) / orbit[ORBIT.period], self._widths / orbit[ORBIT.period]
+        return self._moments, self._widths
 
-    def in_sight(self, parts: tuple) -> np.ndarray:
-        """The share of a uniform disc, (time)."""
-        return unhidden(Stage.of(*parts), self.angles(parts[2]).ravel()).reshape(self._moments.shape) @ self._shares
+    def _at_the_planet(self, phases: np.ndarray, orbit: np.ndarray) -> np.ndarray:
+        return when_light_left(phases, orbit) if self._light_travel else phases
 
-    def sides(self, orbit: np.ndarray) -> np.ndarray:
-        """Whether each time is in the half orbit before an eclipse, and in that after: (2, time)."""
-        before = np.sin(self.angles(orbit).mean(axis=1)) > 0
-        return np.array([before, ~before])
+    def is_clear_of_star(self, system: System) -> bool:
+        return not _passes_within_star(Stage.of(*system))
 
-    def in_transit(self, parts: tuple) -> np.ndarray:
-        """Whether the planet, with a tenth more for its atmosphere, touches the star in any part of each exposure."""
-        stage, angles = Stage.of(*parts), self.angles(parts[2])
-        touches = separations(stage, angles.ravel()).reshape(angles.shape) < stage.star + 1.1
-        return (touches & (np.cos(angles) > 0)).any(axis=1)
+    def require_physical(self, system: System) -> None:
+        if not self.is_clear_of_star(system):
+            raise Unphysical("orbit within the star")
 
-    def basis(self, parts: tuple) -> np.ndarray:
-        """(time, view)."""
-        nodes = self._per_turn, self._turn_nodes, self._eclipses, self._repeats
-        return _basis(Stage.of(*parts), self.angles(parts[2]), self._shares, *nodes)
+    def follow(self, system: System) -> Track:
+        """The planet's track for one orbit and pair of radii. Raises `Unphysical` if it meets the star."""
+        self.require_physical(system)
+        stage = Stage.of(*system)
+        orbit = system.orbit
+        phases, widths = self._in_orbits(orbit)
+        middles = self._at_the_planet(phases, orbit)
+        contact_angles = contacts(stage)
+        contact_phases = orbital_phases(contact_angles / (2 * np.pi), np.full(4, ANGLE), orbit)
+        exposure_of, sample_phases, shares = _sample_exposures(
+            middles - widths / 2, middles + widths / 2, contact_phases, fastest_turning(stage.eccentricity)
+        )
+        angles = follow_orbit(sample_phases, orbit)[0]
+        in_sight = unhidden(stage, angles)
+        basis = np.zeros((len(phases), len(self.views)))
+        if not _fill_basis(basis, self._nodes, contact_angles, exposure_of, angles, shares, in_sight):
+            raise Unphysical("ephemeris far outside its prior")
+        mean_angles = np.bincount(exposure_of, shares * angles)
+        return Track(phases, mean_angles, np.bincount(exposure_of, shares * in_sight), basis)
+
+    def in_transit(self, system: System, margin: float = _ATMOSPHERE_MARGIN) -> np.ndarray:
+        """Whether the planet, made larger by so many of its radii, touches the star during each exposure: (time)."""
+        stage = Stage.of(*system)
+        orbit = system.orbit
+        phases, widths = self._in_orbits(orbit)
+        first, second, _, _ = orbital_phases(contacts(stage) / (2 * np.pi), np.full(4, ANGLE), orbit)
+        ingress = second - first if second > first else 0.02
+        # Twelve samples in the time of an ingress lie closer together than the usual margin is wide.
+        count = np.clip(math.ceil(12 * widths.max() / ingress), 1, 64)
+        touches = np.zeros(len(phases), bool)
+        for node in np.polynomial.legendre.leggauss(count)[0]:
+            angles = follow_orbit(self._at_the_planet(phases + widths * node / 2, orbit), orbit)[0]
+            overlaps = separations(stage, angles) < stage.star + 1 + margin
+            touches |= overlaps & (np.cos(angles) > 0)
+        return touches

@@ -1,4 +1,4 @@
-"""The moments at which a planet is seen, as the faces that it shows and the starlight that it reflects."""
+"""The moments at which a planet is seen, turned into the faces that it shows and the starlight that it reflects."""
 
 import math
 from collections.abc import Sequence
@@ -8,88 +8,136 @@ import numpy as np
 
 from ..constants import ASTRONOMICAL_UNIT, JUPITER_RADIUS
 from ..globe import Globe
-from ..quantities import Free
 from ..surface.base import Sight
 from ..surface.eclipse import Shadow, Stage, contact_angles, shadow_of, sunlit
-from ..surface.orbit import CONTACT, TIME, View, follow_orbit, lambert_phase_function, orbital_phases, when_light_left
-from ..system import ORBIT, PLANET
+from ..surface.orbit import (
+    CONTACT,
+    TIME,
+    View,
+    emission_phases,
+    fastest_turning,
+    follow_orbit,
+    lambert_phase_function,
+)
+from ..system import ORBIT, PLANET, Orbit
 from .reflection import Glints, glints_of
 
+_MOST_SAMPLES = 200  # Gauss points in one phase bin
 
-def _samples_per_bin(width: float, eccentricity: float) -> int:
-    """Enough Gauss points for a phase bin, even where the planet turns fastest."""
-    turns = width * math.sqrt((1 + eccentricity) / (1 - eccentricity) ** 3)
-    return min(3 + int(16 * turns), 200) if width else 1
+
+class Viewpoint(NamedTuple):
+    """Every number on which a `Scene` depends. It is hashable, so it is also the key under which a scene is kept."""
+
+    orbit: tuple[float, ...]  # at the positions ORBIT
+    elongation: float
+    stage: Stage | None  # None if no view is in ingress or egress; the radii then do not matter
 
 
 class Scene(NamedTuple):
-    """All that follows from the orbit and the two radii."""
+    """How the planet is seen and lit in every view. Reflected light is that of a planet of one Jupiter radius."""
 
     sight: Sight  # of the views that are not at a CONTACT; those have no share
-    lambert: np.ndarray  # (view): the flux ratio that planet.albedo adds
+    lambert: np.ndarray  # (view): the flux ratio that a geometric albedo of 1 adds
     shadow: Shadow | None  # of the views that are at a CONTACT
     glints: list[Glints]  # of all views, and then of those at a CONTACT
 
 
+def _samples_in_bin(view: View, orbit: Orbit) -> int:
+    """Enough Gauss points to average over a view's bin, on any orbit that the priors allow."""
+    if view.width == 0:
+        return 1
+    width_in_orbits = view.width
+    if view.clock == TIME:
+        shortest_period = orbit.span("period")[0]
+        width_in_orbits = view.width / shortest_period
+    turns = width_in_orbits * fastest_turning(orbit.span("eccentricity")[1])
+    return min(3 + int(16 * turns), _MOST_SAMPLES)
+
+
 class Views:
-    """Each view is spread over its bin, as Gauss points."""
+    """A fixed list of views. Each is spread over its bin as Gauss points, which are called samples here."""
 
     def __init__(self, globe: Globe, views: Sequence[View]) -> None:
         if any(view.clock == TIME for view in views):
             globe.orbit.require_ephemeris()
-        self._globe, self._dark, fixed = globe, np.zeros(len(views)), globe.layout.fixed(globe.parts.orbit)
-        # Where those are fitted, plan for a hard case.
-        eccentricity = np.nan_to_num(fixed[ORBIT.eccentricity], nan=0.6)
-        period = np.nan_to_num(fixed[ORBIT.period], nan=0.5)
-        counts = [_samples_per_bin(v.width / (period if v.clock == TIME else 1), eccentricity) for v in views]
+        self._globe = globe
+        self._count = len(views)
+        self._reflects = (globe.reflects or globe.mirrors) and len(views) > 0
+
+        counts = [_samples_in_bin(view, globe.orbit) for view in views]
         rules = {count: np.polynomial.legendre.leggauss(count) for count in set(counts)}
-        self._moments = np.concatenate([[], *(v.moment + v.width * rules[n][0] / 2 for v, n in zip(views, counts))])
-        self._shares = np.concatenate([[], *(rules[count][1] / 2 for count in counts)])
+        moments: list[float] = []
+        shares: list[float] = []
+        for view, count in zip(views, counts):
+            nodes, weights = rules[count]
+            moments.extend(view.moment + view.width * nodes / 2)
+            shares.extend(weights / 2)
+        # All of these are by sample.
+        self._moments = np.array(moments)
+        self._shares = np.array(shares)
         self._view_of = np.arange(len(views)).repeat(counts)
         self._clocks = np.array([view.clock for view in views], np.intp)[self._view_of]
+        self._is_thermal = np.array([view.thermal for view in views], bool)[self._view_of]
         self._at_contact = self._clocks == CONTACT
-        self.shadowed = self._view_of[self._at_contact]
-        self._reflects = (globe.reflects or globe.mirrors) and len(views) > 0
-        sizes = [globe.planet.elongation, globe.planet.albedo, *[globe.planet.radius] * self._reflects]
-        sizes += [globe.planet.radius, globe.star.radius] if len(self.shadowed) else []
-        self.are_fixed = globe.layout.is_fixed(globe.parts.orbit) and not any(isinstance(size, Free) for size in sizes)
-        self._fixed = self._scene(globe.layout.fixed(slice(None))) if self.are_fixed else None
+        self.shadowed = self._view_of[self._at_contact]  # the views that are in ingress or egress
 
     def __len__(self) -> int:
-        return len(self._dark)
+        return self._count
 
-    def _phases(self, values: np.ndarray, stage: Stage | None) -> np.ndarray:
+    def viewpoint(self, values: np.ndarray) -> Viewpoint:
+        """Pick what the scene depends on out of the model's array of values."""
+        parts = self._globe.parts
+        orbit = values[parts.orbit]
+        stage = None
+        if len(self.shadowed):
+            stage = Stage.of(values[parts.star], values[parts.planet], orbit)
+        return Viewpoint(tuple(orbit.tolist()), values.item(parts.planet.start + PLANET.elongation), stage)
+
+    def scene(self, viewpoint: Viewpoint) -> Scene:
+        """Follow the orbit to every sample of every view."""
+        globe = self._globe
+        orbit = np.array(viewpoint.orbit)
+        inclination = viewpoint.orbit[ORBIT.inclination]
+        at_contact = self._at_contact
+
         moments = self._moments
-        if stage:
-            moments = np.where(self._at_contact, contact_angles(stage, moments) / (2 * np.pi), moments)
-        return orbital_phases(moments, self._clocks, values[self._globe.parts.orbit])
-
-    def _scene(self, values: np.ndarray) -> Scene:
-        globe, shares, shadow = self._globe, self._shares, None
-        star, planet, orbit, _ = (values[part] for part in globe.parts)
-        stage = Stage.of(star, planet, orbit) if len(self.shadowed) else None
-        phases, inclination = self._phases(values, stage), orbit.item(ORBIT.inclination)
-        if globe.orbit.light_travel:
-            phases = np.where(self._clocks <= TIME, when_light_left(phases, orbit), phases)
+        if viewpoint.stage:
+            moments = np.where(at_contact, contact_angles(viewpoint.stage, moments) / (2 * np.pi), moments)
+        phases = emission_phases(moments, self._clocks, orbit, globe.orbit.light_travel)
         angles, distances, longitudes = follow_orbit(phases, orbit)
-        if globe.planet.elongation != 1:  # the area of a prolate spheroid that points at the star
-            broadside = 1 - (np.cos(angles) * math.sin(math.radians(inclination))) ** 2
-            shares = shares * np.sqrt(1 + (planet[PLANET.elongation] ** 2 - 1) * broadside)
-        contact, lambert, glints = self._at_contact, self._dark.copy(), []
-        sight = Sight(longitudes, self._view_of, shares * ~contact, inclination)
-        if stage:
-            shadow = shadow_of(stage, angles[contact], longitudes[contact], globe.surface.mesh_step)
-        if self._reflects:
-            reach = orbit[ORBIT.semi_major_axis] * ASTRONOMICAL_UNIT * distances
-            lighting = shares * (planet[PLANET.radius] * JUPITER_RADIUS / reach) ** 2
-            lambert += np.bincount(self._view_of, ~contact * lighting * lambert_phase_function(angles, inclination))
-            glints += [glints_of(sight, angles, ~contact * lighting)] if globe.mirrors else []
-            if shadow:
-                lit = (shadow.areas * sunlit(shadow.vectors, angles[contact], longitudes[contact])).sum(axis=1)
-                lambert[self.shadowed] = 1.5 * lighting[contact] * lit
-                hidden = sight._replace(longitudes=longitudes[contact], view_of=np.arange(len(lit)))
-                glints += [glints_of(hidden, angles[contact], lighting[contact], shadow)] if globe.mirrors else []
-        return Scene(sight, planet[PLANET.albedo] * lambert, shadow, glints)
 
-    def __call__(self, values: np.ndarray) -> Scene:
-        return self._fixed or self._scene(values)
+        shares = self._shares
+        if viewpoint.elongation != 1:
+            # The projected area of a prolate spheroid that points at the star, over that of its short axes' circle.
+            broadside = 1 - (np.cos(angles) * math.sin(math.radians(inclination))) ** 2
+            area = np.sqrt(1 + (viewpoint.elongation**2 - 1) * broadside)
+            shares = np.where(self._is_thermal, shares, shares * area)
+        sight = Sight(longitudes, self._view_of, np.where(at_contact, 0.0, shares), inclination)
+
+        shadow = None
+        if viewpoint.stage:
+            shadow = shadow_of(viewpoint.stage, angles[at_contact], longitudes[at_contact], globe.surface.mesh_step)
+        if not self._reflects:
+            return Scene(sight, np.zeros(len(self)), shadow, [])
+
+        distances_in_metres = orbit[ORBIT.semi_major_axis] * ASTRONOMICAL_UNIT * distances
+        lighting = np.where(self._is_thermal, 0.0, shares * (JUPITER_RADIUS / distances_in_metres) ** 2)
+        return self._lit_scene(sight, shadow, angles, lighting)
+
+    def _lit_scene(self, sight: Sight, shadow: Shadow | None, angles: np.ndarray, lighting: np.ndarray) -> Scene:
+        """Add reflected starlight. `lighting` is each sample's share of its view, times (R_J / distance)^2."""
+        at_contact = self._at_contact
+        of_whole_disc = np.where(at_contact, 0.0, lighting)
+        lambert = np.bincount(self._view_of, of_whole_disc * lambert_phase_function(angles, sight.inclination))
+        glints = []
+        if self._globe.mirrors:
+            glints.append(glints_of(sight, angles, of_whole_disc))
+        if shadow:
+            longitudes = sight.longitudes[at_contact]
+            lit_area = (shadow.areas * sunlit(shadow.vectors, angles[at_contact], longitudes)).sum(axis=1)
+            # A Lambert surface's own albedo is 3/2 of the sphere's geometric albedo.
+            lambert[self.shadowed] = 1.5 * lighting[at_contact] * lit_area
+            if self._globe.mirrors:
+                hidden = sight._replace(longitudes=longitudes, view_of=np.arange(len(longitudes)))
+                glints.append(glints_of(hidden, angles[at_contact], lighting[at_contact], shadow))
+        return Scene(sight, lambert, shadow, glints)

@@ -65,17 +65,18 @@ class Bands(Surface):
         return air
 
     def pieces(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> list[Piece]:
-        return [Piece(self._air(values), len(self._recipes) if disc else 0, self._limb, values[self._part])]
+        cover = tuple(values[self._part].tolist())
+        return [Piece(self._air(values), len(self._recipes) if disc else 0, self._limb, cover)]
 
     def landmarks(self, values: np.ndarray) -> tuple[dict[str, int], Air]:
         return self._landmarks, self._air(values)
 
-    def weights(self, cover: np.ndarray, sight: Sight) -> np.ndarray:
-        return ray_weights(self._rule, *sight, cover, self._arcs, self._column_of)
+    def weights(self, cover: tuple, sight: Sight) -> np.ndarray:
+        return ray_weights(self._rule, *sight, np.array(cover), self._arcs, self._column_of)
 
-    def paint(self, cover: np.ndarray, longitude: np.ndarray, latitude: np.ndarray, blur: float = 0) -> np.ndarray:
-        return place_shares(longitude, latitude, cover, blur) @ np.eye(len(self._recipes))[self._column_of]
+    def paint(self, cover: tuple, longitude: np.ndarray, latitude: np.ndarray, blur: float = 0) -> np.ndarray:
+        return place_shares(longitude, latitude, np.array(cover), blur) @ np.eye(len(self._recipes))[self._column_of]
 
-    def ring_shares(self, cover: np.ndarray, mu: np.ndarray, longitude: float, inclination: float) -> np.ndarray:
-        by_place = ring_shares(mu, longitude, inclination, cover, self._arcs)
+    def ring_shares(self, cover: tuple, mu: np.ndarray, longitude: float, inclination: float) -> np.ndarray:
+        by_place = ring_shares(mu, longitude, inclination, np.array(cover), self._arcs)
         return np.eye(len(self._recipes))[:, self._column_of] @ by_place

@@ -22,7 +22,9 @@ class Piece(NamedTuple):
     air: Air
     shining: int  # the first so many columns are seen on the disc
     limb: np.ndarray  # each column's share of the limb in transit; empty if it was not asked for
-    cover: Any  # where the shining columns lie, in the surface's own terms
+    # Where the shining columns lie, in the surface's own terms. It is hashable, and holds every number on which
+    # their weights depend, because those are memoised by it.
+    cover: Any
 
 
 class Sight(NamedTuple):

@@ -114,7 +114,8 @@ def _departures(
     stage: Stage, angles: np.ndarray, longitudes: np.ndarray, vectors: np.ndarray, step: float
 ) -> tuple[np.ndarray, np.ndarray]:
     count, sin_i = vectors.shape[1], math.sqrt(1 - stage.cos_i**2)
-    mu, seen = np.empty((2, len(angles), count))
+    mu = np.empty((len(angles), count))
+    seen = np.empty((len(angles), count))
     for view, angle in enumerate(angles):
         (star_x, star_y), cosine, sine = _star_at(stage, angle), math.cos(longitudes[view]), math.sin(longitudes[view])
         for point in range(count):

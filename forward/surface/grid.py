@@ -150,9 +150,9 @@ class GridSurface(Surface):
             rim, shares = self._limb(values)
             yield Piece(self._air(values, rim), 0, shares, None)
         for first in range(0, len(self._temperature) if disc else 0, batch):
-            cells = slice(first, min(first + batch, len(self._temperature)))
+            cells = range(first, min(first + batch, len(self._temperature)))
             cover = cells, math.radians(values[self._offset])
-            yield Piece(self._air(values, cells), cells.stop - first, np.empty(0), cover)
+            yield Piece(self._air(values, slice(first, cells.stop)), len(cells), np.empty(0), cover)
 
     def landmarks(self, values: np.ndarray) -> tuple[dict[str, int], Air]:
         """The columns on the equator at noon, the two limbs and midnight."""
@@ -160,12 +160,12 @@ class GridSurface(Surface):
         cells = self._cells_at(np.array([noon, evening + np.pi, evening, noon + np.pi]), np.zeros(4))
         return {"day": 0, "morning": 1, "evening": 2, "night": 3}, self._air(values, cells)
 
-    def weights(self, cover: tuple[slice, float], sight: Sight) -> np.ndarray:
+    def weights(self, cover: tuple[range, float], sight: Sight) -> np.ndarray:
         cells, offset = cover
         turned = sight._replace(longitudes=sight.longitudes - offset)
         return _ray_weights(self._table, self._patches, cells.start, cells.stop, *turned)
 
-    def paint(self, cover: tuple[slice, float], longitude: np.ndarray, latitude: np.ndarray, blur: float = 0) -> Any:
+    def paint(self, cover: tuple[range, float], longitude: np.ndarray, latitude: np.ndarray, blur: float = 0) -> Any:
         from scipy.sparse import csr_array  # slow to import
 
         cells, offset = cover

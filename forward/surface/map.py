@@ -1,7 +1,9 @@
 """A smooth map: the day's and the night's temperatures, blended across an edge whose centre moves with height."""
 
+import itertools
 import math
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -64,6 +66,14 @@ def _blend(
 
 
 class Cover(NamedTuple):
+    """All that decides where a map's columns lie."""
+
+    geometry: tuple[float, ...]  # at the positions GEOMETRY
+    is_two_sided: bool  # whether the night has other gases or clouds than the day, and so needs a rule of its own
+    is_stark: bool
+
+
+class Rule(NamedTuple):
     geometry: np.ndarray
     nodes: np.ndarray
     moments: np.ndarray
@@ -81,14 +91,29 @@ class Map(Surface):
         day, night = (regions[name] for name in SIDES)
         self._day, self._night = Recipe(day, pantry), Recipe(night, pantry)
         self._pantry, self._part, self._spin_angle = pantry, part, orbit.start + ORBIT.spin_angle
-        self.is_uniform, self._two_sided = day == night, (day.chemistry, day.clouds) != (night.chemistry, night.clouds)
-        # Gases in equilibrium come and go within a few hundred K, which takes more nodes.
-        slices = 0 if pantry.table is None else 3 if self._two_sided else 6
-        self._plans = [
-            [_refined(side, geometry.detail, slices) for side in plan]
-            for plan in (_TWO_SIDED if self._two_sided else _WHOLE)
-        ]
-        self._along_limb, self._visibility = 2 + geometry.detail + bool(slices), harmonics.visibility()
+        self.is_uniform = day == night
+        self._detail = geometry.detail
+        self._along_limb = 2 + geometry.detail + (0 if pantry.table is None else 1)
+        self._visibility = harmonics.visibility()
+        kinds = itertools.product([False, True], repeat=2)
+        self._plans = {kind: self._plan(*kind) for kind in kinds}
+        self._rule = lru_cache(maxsize=2)(self._make_rule)
+
+    def _plan(self, is_two_sided: bool, is_stark: bool) -> list[np.ndarray]:
+        """How many nodes each slice may have, on the day side and on the night side."""
+        usual, stark = _TWO_SIDED if is_two_sided else _WHOLE
+        slices = 0
+        if self._pantry.table is not None:
+            # Gases in equilibrium come and go within a few hundred K, which takes more nodes.
+            slices = 3 if is_two_sided else 6
+        return [_refined(side, self._detail, slices) for side in (stark if is_stark else usual)]
+
+    def _make_rule(self, cover: Cover) -> Rule:
+        geometry = np.array(cover.geometry)
+        return Rule(geometry, *disc_nodes(geometry, *self._plans[cover.is_two_sided, cover.is_stark]))
+
+    def _is_two_sided(self, values: np.ndarray) -> bool:
+        return not self._day.has_composition_of(self._night, values)
 
     def _sides(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gravity = self._pantry.gravity(values)
@@ -99,7 +124,7 @@ class Map(Surface):
         nodes = np.frombuffer(b"".join(map(np.ndarray.tobytes, groups)), NODE)  # numpy joins records slowly
         air = self._pantry.empty_air(len(nodes))
         _blend(*sides, self._pantry.log_pressure, values[self._part], nodes, air.temperature)
-        if not self._two_sided:
+        if not self._is_two_sided(values):
             self._day.fill(values, air, 0, len(nodes))
             return air
         first = 0
@@ -120,17 +145,18 @@ class Map(Surface):
         on_limb, shares = limb_nodes(geometry, self._evening(values), self._along_limb) if limb else _NO_LIMB
         if not disc:
             return [Piece(self._air(values, sides, on_limb), 0, shares, None)]
-        cover = Cover(geometry, *disc_nodes(geometry, *self._plans[_is_stark(*sides, geometry)]))
+        cover = Cover(tuple(geometry.tolist()), self._is_two_sided(values), _is_stark(*sides, geometry))
+        nodes = self._rule(cover).nodes
         if not limb:
-            return [Piece(self._air(values, sides, cover.nodes), len(cover.nodes), shares, cover)]
-        shares = np.concatenate((np.zeros(len(cover.nodes)), shares))
-        return [Piece(self._air(values, sides, cover.nodes, on_limb), len(cover.nodes), shares, cover)]
+            return [Piece(self._air(values, sides, nodes), len(nodes), shares, cover)]
+        shares = np.concatenate((np.zeros(len(nodes)), shares))
+        return [Piece(self._air(values, sides, nodes, on_limb), len(nodes), shares, cover)]
 
     def _nodes_at(self, geometry: np.ndarray, east: np.ndarray, latitude: np.ndarray) -> np.ndarray:
         """The true columns at points that lie so far east of the centre."""
         pattern, nodes = pattern_of(geometry), np.empty(len(east), NODE)
         x, y = np.cos(latitude) * np.cos(east), np.cos(latitude) * np.sin(east)
-        (nodes["u"], nodes["v"]), nodes["is_night"] = dayness(pattern, x, y), (x <= pattern.cos_edge) & self._two_sided
+        (nodes["u"], nodes["v"]), nodes["is_night"] = dayness(pattern, x, y), x <= pattern.cos_edge
         return nodes
 
     def landmarks(self, values: np.ndarray) -> tuple[dict[str, int], Air]:
@@ -141,14 +167,14 @@ class Map(Surface):
         return {"day": 0, "morning": 1, "evening": 2, "night": 3}, air
 
     def weights(self, cover: Cover, sight: Sight) -> np.ndarray:
-        centre = math.radians(cover.geometry.item(GEOMETRY.offset))
-        return harmonics.ray_weights(self._visibility, cover.moments, centre, *sight)
+        centre = math.radians(cover.geometry[GEOMETRY.offset])
+        return harmonics.ray_weights(self._visibility, self._rule(cover).moments, centre, *sight)
 
     def paint(self, cover: Cover, longitude: np.ndarray, latitude: np.ndarray, blur: float = 0) -> np.ndarray:
-        geometry, level, nodes = cover.geometry.copy(), np.cos(latitude), cover.nodes
+        geometry, level, nodes = np.array(cover.geometry), np.cos(latitude), self._rule(cover).nodes
         east, edge = longitude - math.radians(geometry[GEOMETRY.offset]), math.radians(geometry[GEOMETRY.edge])
         x, y = level * np.cos(east), level * np.sin(east)
-        if not self._two_sided:  # a logistic step of this scale is as broad as the patch
+        if not cover.is_two_sided:  # a logistic step of this scale is as broad as the patch
             geometry[GEOMETRY.edge_width] = max(geometry[GEOMETRY.edge_width], math.degrees(0.2 * blur))
             return interpolation(nodes, *dayness(pattern_of(geometry), x, y)).T
         day = np.clip((x - math.cos(edge)) / (blur * math.sin(edge) + 1e-12) + 0.5, 0, 1)

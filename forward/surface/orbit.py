@@ -11,8 +11,13 @@ from ..errors import warn
 from ..jit import compiled
 from ..system import ORBIT
 
-# A moment is an orbital phase, a time in days, the eclipse, the turns travelled since transit, or a `contact_angle`'s.
-PHASE, TIME, ECLIPSE, ANGLE, CONTACT = range(5)
+# The clocks on which a moment may be given. Runs' fingerprints hold these numbers, so they must not change.
+PHASE = 0  # orbits since the transit at t0
+TIME = 1  # days
+ECLIPSE = 2  # the eclipse itself, whatever the moment
+ANGLE = 3  # turns travelled since the transit at t0
+CONTACT = 4  # the progress through ingress and egress; see `eclipse.contact_angles`
+ABOUT_ECLIPSE = 5  # orbits, counted so that the eclipse is seen at 0.5, also on an eccentric orbit
 LARGEST_LIKELY_PHASE = 5  # orbits; a larger number with no unit is probably in degrees
 
 
@@ -24,12 +29,19 @@ def warn_if_degrees(phases: ArrayLike) -> None:
 class View(NamedTuple):
     """A moment at which the planet is seen, and the width of its bin.
 
-    At a CONTACT, what is wanted is how far the unhidden light departs from that of a uniform disc.
+    At a CONTACT, what is wanted is how far the unhidden light departs from that of a uniform disc. A `thermal` view
+    has the planet's own heat alone, as if it were a sphere: no reflected starlight, and no tidal elongation.
     """
 
     moment: float
     clock: int = PHASE
     width: float = 0.0
+    thermal: bool = False
+
+
+def fastest_turning(eccentricity: float) -> float:
+    """The angular speed at periastron, over its mean."""
+    return math.sqrt((1 + eccentricity) / (1 - eccentricity) ** 3)
 
 
 @compiled
@@ -64,7 +76,9 @@ def orbital_phases(moments: np.ndarray, clocks: np.ndarray, orbit: np.ndarray) -
             phases[index] = (moments[index] - orbit[ORBIT.t0]) / orbit[ORBIT.period]
         elif clock == ECLIPSE:
             phases[index] = eclipse
-        elif clock >= ANGLE:
+        elif clock == ABOUT_ECLIPSE:
+            phases[index] = moments[index] + (eclipse - 0.5)
+        elif clock != PHASE:
             phases[index] = (_mean_anomaly(at_transit + 2 * math.pi * moments[index], e) - first) / (2 * math.pi)
     return phases
 
@@ -88,12 +102,39 @@ def follow_orbit(phases: np.ndarray, orbit: np.ndarray) -> tuple[np.ndarray, np.
     return angles, distances, longitudes
 
 
-def when_light_left(phases: np.ndarray, orbit: np.ndarray) -> np.ndarray:
-    """The phases at which the light that arrives at these left the planet. The transit is still seen at t0."""
+def _light_delay(phases: np.ndarray, orbit: np.ndarray) -> np.ndarray:
+    """How much longer the planet's light takes to reach us than at transit, in orbits."""
     angles, distances, _ = follow_orbit(np.append(phases, 0), orbit)
     nearness = distances * np.cos(angles) * math.sin(math.radians(orbit[ORBIT.inclination]))
     crossing = orbit[ORBIT.semi_major_axis] * ASTRONOMICAL_UNIT / LIGHT_DAY / orbit[ORBIT.period]
-    return phases - crossing * (nearness[-1] - nearness[:-1])
+    return crossing * (nearness[-1] - nearness[:-1])
+
+
+def when_light_left(phases: np.ndarray, orbit: np.ndarray) -> np.ndarray:
+    """The phases at which the light that arrives at these left the planet. The transit is still seen at t0."""
+    return phases - _light_delay(phases, orbit)
+
+
+def seen_phases(turns: np.ndarray, orbit: np.ndarray, light_travel: bool) -> np.ndarray:
+    """The phases at which we see the planet when it has travelled so many turns since transit."""
+    phases = orbital_phases(turns, np.full(len(turns), ANGLE), orbit)
+    return phases + _light_delay(phases, orbit) if light_travel else phases
+
+
+def eclipse_phase(orbit: np.ndarray, light_travel: bool) -> float:
+    """The phase at which the eclipse is seen: half a turn after transit."""
+    return seen_phases(np.array([0.5]), orbit, light_travel).item()
+
+
+def emission_phases(moments: np.ndarray, clocks: np.ndarray, orbit: np.ndarray, light_travel: bool) -> np.ndarray:
+    """The phases at which the light of these moments left the planet."""
+    phases = orbital_phases(moments, clocks, orbit)
+    if not light_travel:
+        return phases
+    phases = np.where(clocks == ABOUT_ECLIPSE, moments + eclipse_phase(orbit, True) - 0.5, phases)
+    # The other clocks name a place on the orbit, and not a moment at the telescope.
+    is_at_telescope = (clocks == PHASE) | (clocks == TIME) | (clocks == ABOUT_ECLIPSE)
+    return np.where(is_at_telescope, when_light_left(phases, orbit), phases)
 
 
 def lambert_phase_function(angles: np.ndarray, inclination: float) -> np.ndarray:

@@ -5,7 +5,8 @@ what is a vector, and its state stays in registers. A vector is one or more part
 generic `<16 x float>`, which LLVM fits to the processor: one register of AVX-512, two of AVX2 or four of NEON.
 
 In arithmetic a scalar is spread over all lanes, and a narrower vector is repeated to match a wider one.
-Loads and stores index the flattened, C-contiguous array and check no bounds: callers pad their arrays.
+Loads and stores index the flattened, C-contiguous array and callers pad their arrays. Bounds are checked only
+under NUMBA_BOUNDSCHECK=1, as numba's own indices are.
 """
 
 import operator
@@ -15,7 +16,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
@@ -52,10 +53,14 @@ def _parts(context: Any, builder: Any, value: Any, kind: Any, count: int) -> lis
 
 def _addresses(context: Any, builder: Any, array: Any, values: Any, stride: Any, count: int) -> list[Any]:
     """Pointers to `count` parts of the array values[0], from the index values[1] on."""
-    data = context.make_array(array)(context, builder, values[0]).data
+    struct = context.make_array(array)(context, builder, values[0])
     pointer = ir.VectorType(context.get_value_type(array.dtype), LANES).as_pointer()
-    starts = (builder.add(values[1], builder.mul(stride, stride.type(part))) for part in range(count))
-    return [builder.bitcast(builder.gep(data, [start]), pointer) for start in starts]
+    starts = [builder.add(values[1], builder.mul(stride, stride.type(part))) for part in range(count)]
+    if config.BOUNDSCHECK:
+        for start in starts:
+            cgutils.do_boundscheck(context, builder, start, struct.nitems)
+            cgutils.do_boundscheck(context, builder, builder.add(start, start.type(LANES - 1)), struct.nitems)
+    return [builder.bitcast(builder.gep(struct.data, [start]), pointer) for start in starts]
 
 
 def _llvm(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
@@ -171,7 +176,8 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start moving the cache line of array.flat[index] to the second-level cache. Any index is safe."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = builder.bitcast(_addresses(context, builder, array, values, values[1], 1)[0], cgutils.voidptr_t)
+        data = context.make_array(array)(context, builder, values[0]).data
+        address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
         _llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(2), _INT(1))
 
     return types.void(array, types.intp), generate

@@ -30,10 +30,10 @@ def _provisional(folder: RunFolder) -> Posterior:
         require_same(manifest, fingerprint(problem, input_hashes(problem)), folder.path, False)
     except InputError as why:
         print(f"Only the parameters can be shown: {why}")
-        kinds = zip(manifest["names"], manifest["logarithmic"])
-        info = {"parameters": {name: {"unit": "", "logarithmic": flag} for name, flag in kinds}, "truth": {}}
+        kinds = zip(manifest["names"], manifest.get("units", [""] * points.shape[1]), manifest["logarithmic"])
+        info = {"parameters": {name: {"unit": unit, "logarithmic": flag} for name, unit, flag in kinds}, "truth": {}}
         weights, prior = np.full(len(points), 1 / len(points)), {"bounds": np.full((points.shape[1], 2), np.nan)}
-        info |= {"converged": False, "name": folder.path.name}  # type: ignore[dict-item]
+        info |= {"converged": False, "name": folder.path.name, "mode": 0}  # type: ignore[dict-item]
         return Posterior(manifest["names"], points, weights, 0 * weights, "", info, prior, {}, {}, {}, {}, {})
     values = np.array([problem.log_likelihood(x) for x in points[:_DRAWS]])
     kept = np.flatnonzero(np.isfinite(values))

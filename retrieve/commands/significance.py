@@ -1,104 +1,107 @@
-"""Runs a config again without each of its gases and clouds, and compares the evidences."""
+"""`significance`: runs a config again without each of its gases and clouds, and compares the evidences."""
 
-import copy
 import math
 import re
 from argparse import Namespace
-from collections.abc import Iterator
 from typing import Any
 
 import tomli_w
 
-from forward.atmosphere import equilibrium
 from forward.errors import suggest
-from forward.quantities import Free
 
-from ..config.load import Config, load_config
+from ..config.load import load_config
+from ..config.reduced import without_each_cloud, without_each_gas
 from ..errors import InputError, noting
 from ..results.posterior import Posterior
 from ..results.report import write_report
-from ..results.summary import significance_table
-from ..results.terminal import print_table
+from ..results.summary import significance_notes, significance_table
+from ..results.terminal import print_list, print_table
 from ..running.folder import SIGNIFICANCE, RunFolder, write_json
 from ..running.runner import folder_of, run_edited
 
-Raw = dict[str, Any]
-_CLOUDS = {
-    "deck": "P_deck",
-    "haze": "haze_factor haze_slope",
-    "cloud": "kappa particles single_scattering_albedo asymmetry particle_radius mass_fraction particle_density "
-    "size_spread P_base thickness",
-}
-_VERDICTS = {5: "strong", 2.5: "moderate", 1: "weak", -1: "none", -math.inf: "against"}  # by the least ln B
+# By the least ln B, after the scale of Trotta (2008), Contemporary Physics 49, 71.
+_VERDICTS = {5: "strong", 2.5: "moderate", 1: "weak", -1: "none", -math.inf: "against"}
+_CLEAR_GAIN = 9  # in chi²: three sigma for one parameter
 
 
-def _blocks(raw: Raw, name: str) -> dict[str, Raw]:
-    return {region: blocks[name] for region, blocks in raw.get("regions", {}).items() if name in blocks}
+def _why_the_prior_drives_it(factor: float, error: float, chi2_gain: float, log_likelihood_gain: float) -> str | None:
+    """A better fit explains a ln B of up to half the gain in chi². The new parameter's prior takes some of it back."""
+    if factor >= 1 and factor > max(chi2_gain, 0) / 2 + max(1, 2 * error):
+        cause = "from the priors' volume: with it, more of the other parameters' prior fits"
+        if log_likelihood_gain >= factor:
+            cause = "from smaller fitted errors, such as model_error, and so rests on their form and their prior"
+        return (
+            f"The prior drives this Bayes factor. chi2 gains {chi2_gain:.1f}, which explains a ln B of at most "
+            f"{max(chi2_gain, 0) / 2:.1f}. The rest comes {cause}. Do not call it a detection"
+        )
+    if factor < 1 and chi2_gain > _CLEAR_GAIN:
+        return (
+            f"The prior drives this Bayes factor. chi2 gains {chi2_gain:.1f}, but the width of the prior takes that "
+            "back. A narrower prior would give another answer"
+        )
+    return None
 
 
-def _without_gases(config: Config) -> Iterator[tuple[str, Raw]]:
-    """A fitted gas is set to zero. One in equilibrium stays, but does not absorb."""
-    fitted = [gas for each in config.chemistries for gas in each.free_gases if isinstance(each.values[gas], Free)]
-    in_equilibrium = any(each.model == "equilibrium" for each in config.chemistries)
-    absorbing = [entry.subject[0] for entry in config.gas_tables() if entry.subject and in_equilibrium]
-    for gas in dict.fromkeys([*fitted, *(gas for gas in absorbing if gas in equilibrium.species())]):
-        raw = copy.deepcopy(config.raw)
-        for block in (block for block in _blocks(raw, "chemistry").values() if gas in fitted):
-            block |= {gas: 0} if gas in block else {}
-            for key in [key for key in block if key.startswith(f"{gas}_")]:
-                del block[key]
-        raw["opacity"] |= {"inert": [*config.model["opacity"].inert, gas]} if gas in absorbing else {}
-        yield gas, raw
+def compared(full: Posterior, reduced: Posterior) -> dict[str, Any]:
+    """One entry of significance.json."""
+    # Both runs are of the same files, but one may be of a release that left their unit in its evidence.
+    with_it, without_it = (run.info["log_evidence"] - (run.info["log_unit"] or 0) for run in (full, reduced))
+    factor = with_it - without_it
+    error = math.hypot(full.log_evidence_error or 0, reduced.log_evidence_error or 0)
+    chi2_gain = reduced.info["chi2_best"] - full.info["chi2_best"]
+    log_likelihood_gain = float(full.log_likelihood.max() - reduced.log_likelihood.max())
+    plain_gain = None
+    if full.info["chi2_plain"] is not None and reduced.info["chi2_plain"] is not None:
+        plain_gain = reduced.info["chi2_plain"] - full.info["chi2_plain"]
 
-
-def _without_clouds(config: Config) -> Iterator[tuple[str, Raw]]:
-    """A cloud goes from the region that declares it, and from all that take it from there."""
-    for region, declared in _blocks(config.raw, "clouds").items():
-        for kind, keys in ((kind, keys.split()) for kind, keys in _CLOUDS.items()):
-            if any(key in declared and "same_as" not in str(declared[key]) for key in keys[:2] if key != "haze_slope"):
-                raw = copy.deepcopy(config.raw)
-                for name, block in _blocks(raw, "clouds").items():
-                    taken = config.couplings.resolve(name, "clouds")
-                    gone = any(taken[key].region == region for key in keys[:2] if key in taken)
-                    is_last = not taken.keys() - {*keys, "fraction"}
-                    for key in [*keys, *["fraction"] * is_last] if gone else ():
-                        block.pop(key, None)
-                yield kind if region == "all" else f"{region}_{kind}", raw
-
-
-def _compared(full: Posterior, reduced: Posterior) -> dict[str, Any]:
-    factor = full.info["log_evidence"] - reduced.info["log_evidence"]
+    prior_driven = _why_the_prior_drives_it(factor, error, chi2_gain, log_likelihood_gain)
     verdict = next(word for least, word in _VERDICTS.items() if factor >= least)
+    if prior_driven:
+        verdict = "driven by the prior"
+    if not (full.info["converged"] and reduced.info["converged"]):
+        verdict = "NOT converged"
+    warnings = [f"With it: {warning}" for warning in full.info["warnings"]]
+    warnings += [
+        f"Without it: {warning}" for warning in reduced.info["warnings"] if warning not in full.info["warnings"]
+    ]
     return {
         "log_bayes_factor": factor,
-        "error": math.hypot(full.log_evidence_error or 0, reduced.log_evidence_error or 0),
-        "chi2_gain": reduced.info["chi2_best"] - full.info["chi2_best"],
+        "error": error,
+        "chi2_gain": chi2_gain,
+        "chi2_plain_gain": plain_gain,
         "sigma": math.sqrt(2 * max(factor, 0)),
-        "verdict": verdict if full.info["converged"] and reduced.info["converged"] else "NOT converged",
+        "verdict": verdict,
+        "prior_driven": prior_driven,
+        "warnings": warnings,
     }
 
 
 def main(arguments: Namespace) -> None:
     with noting([]):  # the run will give them
-        (config := load_config(arguments.config)).raise_faults()
-        reduced = dict([*_without_gases(config), *_without_clouds(config)])
+        config = load_config(arguments.config)
+        config.raise_faults()
+        reduced = dict([*without_each_gas(config), *without_each_cloud(config)])
     if config.sampler.name == "emcee" or not reduced:
         raise InputError(f"{config.path}: significances need a nested sampler, and a fitted gas or a cloud")
     if unknown := [name for name in arguments.names if name not in reduced]:
         raise InputError(f"there is no '{unknown[0]}' to leave out; {suggest(unknown[0], reduced)}")
-    folder, found = folder_of(config.path, arguments.output), {}
+
+    folder = folder_of(config.path, arguments.output)
     full = run_edited(config.path, folder, None, False, arguments.threads, False)
+    found = {}
     for name in arguments.names or reduced:
-        own = RunFolder(folder / f"without_{re.sub(r'[^A-Za-z0-9_+-]', '_', name)}")
-        other = run_edited(config.path, own, tomli_w.dumps(reduced[name]), False, arguments.threads, True)
-        if other and full:
+        own_folder = RunFolder(folder / f"without_{re.sub(r'[^A-Za-z0-9_+-]', '_', name)}")
+        other = run_edited(config.path, own_folder, tomli_w.dumps(reduced[name]), False, arguments.threads, True)
+        if other and full:  # only the first rank has them
             if full.log_evidence is None:
                 raise InputError(f"{config.path}: the sampler gives no evidence")
-            found[name] = _compared(full, other)
-            print(f"Without {name}: ln Z = {other.log_evidence:.2f}, in {own.path}")
+            found[name] = compared(full, other)
+            print(f"Without {name}: ln Z = {other.log_evidence:.2f}, in {own_folder.path}")
     if full:
         write_json(folder / SIGNIFICANCE, found)
         write_report(full, folder.path)
         headings, *rows = significance_table(found)
         print_table(headings, rows)
-        print("Sigma is sqrt(2 ln B). Quote the Bayes factor with it: both depend on the priors.")
+        for name, notes in significance_notes(found).items():
+            print_list(f"Beside the Bayes factor of {name}", notes)
+        print("Sigma is sqrt(2 ln B). Quote the Bayes factor and the gain in chi2 with it: it depends on the priors.")

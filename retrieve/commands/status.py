@@ -5,6 +5,7 @@ from argparse import Namespace
 import numpy as np
 
 from ..errors import InputError
+from ..results.display import Display
 from ..results.posterior import Posterior
 from ..results.terminal import interval_row, print_results, print_table
 from ..running.folder import STATUS, RunFolder
@@ -37,6 +38,6 @@ def main(arguments: Namespace) -> None:
             "converged; do not quote it."
         )
         quantiles = np.quantile(points, [0.16, 0.5, 0.84], axis=0).T
-        print_table(
-            ["parameter", "median", "68 %"], map(interval_row, manifest["names"], quantiles, manifest["logarithmic"])
-        )
+        units = manifest.get("units", [""] * len(quantiles))  # formats 1 and 2 have none
+        displays = map(Display.of, manifest["names"], units, manifest["logarithmic"])
+        print_table(["parameter", "unit", "median", "68 %"], map(interval_row, manifest["names"], quantiles, displays))

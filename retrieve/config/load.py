@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from forward.opacity.loading import needed_gases, open_stretches
 from forward.opacity.tables import GasTable
 from forward.quantities import Free, Number
 from forward.surface.grid import ALL, load_fields
+from forward.system import System
 from forward.textfiles import read_text
 from forward.wavelengths import WavelengthGrid
 
@@ -39,6 +41,12 @@ from .schema import (
 )
 
 _MAX_CONFIG_BYTES = 1 << 20
+
+# The keys that say when the planet is where. With the two radii, they place the eclipse and the transit.
+TIMING_KEYS = tuple(
+    f"orbit.{key}" for key in ("eccentricity", "omega", "inclination", "period", "t0", "semi_major_axis")
+)
+ECLIPSE_KEYS = ("star.radius", "planet.radius", *TIMING_KEYS)
 
 
 @dataclass
@@ -84,6 +92,22 @@ class Config:
         free, numbers = self.parameters.free, [number for _, number, _ in self.model[name].numbers()]
         fitted = [free[number.index].fitted if isinstance(number, Free) else None for number in numbers]
         return np.array([each.typical if each else number for each, number in zip(fitted, numbers)], float)
+
+    def typical_system(self) -> System:
+        return System(self.typical("star"), self.typical("planet"), self.typical("orbit"))
+
+    def fitted_among(self, keys: Sequence[str]) -> list[str]:
+        """Those of these keys, such as "orbit.t0", that have priors."""
+        return [parameter.place for parameter in self.parameters.free if parameter.place in keys]
+
+    def values_to_set(self, keys: Sequence[str], system: System) -> str:
+        """Advice on the `value` that each fitted one of these keys needs, to make this system the typical one."""
+        advice = []
+        for key in self.fitted_among(keys):
+            section, name = key.split(".")
+            position = getattr(self.model[section].positions(), name)
+            advice.append(f"{key} value = {getattr(system, section)[position]:.12g}")
+        return ", ".join(advice)
 
     def gas_tables(self) -> list[Entry[GasTable]]:
         grid, regions, atmosphere = self.model.get("grid"), self.model["regions"], self.model["atmosphere"]

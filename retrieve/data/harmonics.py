@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from forward.errors import warn
-from forward.surface.orbit import PHASE
+from forward.surface.orbit import ABOUT_ECLIPSE, PHASE
 
 from ..errors import InputError
 from .columns import COEFFICIENTS
@@ -37,6 +37,7 @@ class Projection:
     """From a channel's model in some views to its held values, and the parts of their covariance."""
 
     original: Observation
+    clock: int  # of the views and of the held values
     moments: np.ndarray  # (view)
     widths: np.ndarray
     matrices: np.ndarray  # (channel, value, view)
@@ -48,6 +49,12 @@ class Projection:
         """(channel, coefficient), of values in the order of the observation's rows."""
         count = self.common.shape[1]
         return np.linalg.solve(waves(_held_phases(count), count), values.reshape(count, -1)).T
+
+    def coefficient_covariances(self) -> np.ndarray:
+        """(channel, coefficient, coefficient), as the file's errors make them."""
+        count = self.common.shape[1]
+        to_coefficients = np.linalg.inv(waves(_held_phases(count), count))
+        return to_coefficients @ self.own @ to_coefficients.T
 
 
 def _held(observation: Observation, firsts: np.ndarray, values: np.ndarray, own: np.ndarray) -> Observation:
@@ -77,7 +84,7 @@ def from_points(observation: Observation, order: int) -> tuple[Observation, Proj
     scaled, moments = matrices * errors[:, None], rows[views]
     parts = scaled @ scaled.mT, scaled.sum(axis=2), matrices @ matrices.mT
     held = _held(observation, firsts, (matrices @ values[..., None])[..., 0], parts[0])
-    return held, Projection(observation, moments["moment"], moments["moment_width"], matrices, *parts)
+    return held, Projection(observation, PHASE, moments["moment"], moments["moment_width"], matrices, *parts)
 
 
 def _given(observation: Observation) -> tuple[list[str], Callable[[np.ndarray], np.ndarray]]:
@@ -137,7 +144,10 @@ def from_coefficients(observation: Observation, covariance: Path | None) -> tupl
     if not (np.linalg.cond(own) < 1e12).all():
         raise InputError(f"{observation.files[0]}: an amplitude of zero has no offset; give c0, a1 and b1 instead")
     parts = own, np.sqrt(own.diagonal(axis1=1, axis2=2)), np.tile(np.eye(len(names)), (len(own), 1, 1))
-    projection = Projection(observation, _MODEL_PHASES, 0 * _MODEL_PHASES, np.tile(matrix, (len(own), 1, 1)), *parts)
+    # A depth and an offset refer to the eclipse, which on an eccentric orbit is not at phase 0.5.
+    clock = ABOUT_ECLIPSE if "offset" in names else PHASE
+    matrices = np.tile(matrix, (len(own), 1, 1))
+    projection = Projection(observation, clock, _MODEL_PHASES, 0 * _MODEL_PHASES, matrices, *parts)
     return _held(observation, firsts, (convert(numbers) @ held.T)[firsts], own), projection
 
 

@@ -1,4 +1,4 @@
-"""A light curve's channels, with the linear terms of each, and the bins in which it is shown."""
+"""A light curve's channels, with the terms of each one's baseline, and the bins in which it is shown."""
 
 import math
 from itertools import pairwise
@@ -6,113 +6,176 @@ from itertools import pairwise
 import numpy as np
 
 from forward.errors import warn
-from forward.observing.timeline import Timeline
+from forward.observing.timeline import Timeline, require_clear_orbit
 from forward.surface.orbit import TIME
+from forward.system import System
 
-from ..config.load import Config
+from ..config.load import ECLIPSE_KEYS, Config
 from ..config.schema import ObservationSection
 from ..errors import InputError
 from .grouping import channels_of, distinct
 from .observation import Observation
+from .settled import SettledChoice
 
 PRIOR_WIDTH = 0.1  # of each term of the baseline, whose rms is 1, over the channel's median flux
 _SHOWN_BINS = 120
 
 
 def _standardised(column: np.ndarray) -> np.ndarray:
-    return (column - column.mean()) / (column.std() or 1) if np.ptp(column) else 0 * column
+    """With a mean of 0 and an rms of 1, unless it is constant."""
+    if np.ptp(column) == 0:
+        return np.zeros(len(column))
+    return (column - column.mean()) / column.std()
 
 
 def _bins(moments: np.ndarray) -> np.ndarray:
-    """Of sorted moments: equally full, and never across a gap."""
-    steps, size = np.diff(moments), math.ceil(len(moments) / _SHOWN_BINS)
-    gaps = steps > max(3 * size * np.median(steps), np.sort(steps)[-_SHOWN_BINS:][0]) if size > 1 else steps < 0
-    stretch = np.append(0, gaps.cumsum())
-    return distinct(stretch, (np.arange(len(moments)) - np.searchsorted(stretch, stretch)) // size)[1]
+    """The bin of each of the sorted moments. Bins are equally full, and never reach across a gap."""
+    size = math.ceil(len(moments) / _SHOWN_BINS)
+    if size == 1:
+        return np.arange(len(moments))
+    steps = np.diff(moments)
+    # Only the widest gaps count, so that scattered times do not each get a bin.
+    least_gap = max(3 * size * np.median(steps), np.sort(steps)[-_SHOWN_BINS:][0])
+    stretch_of = np.append(0, np.cumsum(steps > least_gap))
+    place_in_stretch = np.arange(len(moments)) - np.searchsorted(stretch_of, stretch_of)
+    return distinct(stretch_of, place_in_stretch // size)[1]
+
+
+def _timeline_of(config: Config, observation: Observation) -> tuple[Timeline, np.ndarray, np.ndarray]:
+    """The timeline of the observation's distinct exposures, their moments, and the exposure of each row."""
+    rows = observation.rows
+    firsts, time_of = distinct(rows["moment"], rows["moment_width"])
+    moments = rows["moment"][firsts]
+    widths = rows["moment_width"][firsts]
+    timeline = Timeline(config.model["orbit"], config.model["geometry"], moments, widths, observation.clock)
+    return timeline, moments, time_of
+
+
+def without_transit(config: Config, observation: Observation) -> tuple[Observation, SettledChoice]:
+    """Leave out the points that are in transit on the typical orbit."""
+    name = observation.name
+    timeline, _, time_of = _timeline_of(config, observation)
+    typical = config.typical_system()
+    require_clear_orbit(typical)
+    left_out = timeline.in_transit(typical)
+    rows_at_time = np.bincount(time_of)
+    if left_out.all():
+        raise InputError(f"observation '{name}': all its points are in transit; give the transit's spectrum")
+    if left_out.any():
+        warn(f"{name}: {rows_at_time[left_out].sum():,} of {len(time_of):,} points are in transit, and are left out")
+        observation = observation.select(np.flatnonzero(~left_out[time_of]))
+
+    def check(best: System) -> str | None:
+        wrongly_kept = timeline.in_transit(best, margin=0) & ~left_out
+        # A few points beside the transit are no loss.
+        wrongly_left_out = left_out & ~timeline.in_transit(best, margin=1)
+        faults = []
+        if wrongly_kept.any():
+            faults.append(f"{rows_at_time[wrongly_kept].sum():,} of the fitted points are in transit")
+        if wrongly_left_out.any():
+            faults.append(f"{rows_at_time[wrongly_left_out].sum():,} that were left out as in transit are not")
+        if not faults:
+            return None
+        return (
+            f"{name}: at the best fit, {', and '.join(faults)}. The transit is placed at load, by each prior's `value` "
+            f"or else its median. Give {config.values_to_set(ECLIPSE_KEYS, best)}, and run again with --overwrite"
+        )
+
+    return observation, check
 
 
 class LightCurve:
-    """A channel is one band in one visit. Arrays by row follow `order`, in which each channel's rows lie together."""
+    """A light curve that is ready to fit. A channel is one band in one visit, and has a baseline of its own.
 
-    timeline: Timeline
-    time_of: np.ndarray
-    _moments: np.ndarray
+    Arrays by row follow `order`, in which each channel's rows lie together, in order of time.
+    """
+
+    observation: Observation
+    timeline: Timeline  # of the distinct exposures, which are called times
+    order: np.ndarray  # (row): its index in the observation
+    time_of: np.ndarray  # (row)
+    channel_of: np.ndarray  # (row)
+    errors: np.ndarray  # (row), in the file's unit
+    spans: list[slice]  # (channel): its rows
+    band_of: np.ndarray  # (channel)
+    instrument_terms: np.ndarray  # (row, term): polynomials, ramps and regressors
+    # The baseline's terms are the instrument's, and then the star's. Their weights have normal priors.
+    prior_means: np.ndarray  # (term)
+    prior_widths: np.ndarray  # (term)
+    shown: np.ndarray  # of ROW: the bins in which it is stored and plotted
+    shown_of: np.ndarray  # (row): its bin
+    shown_channel: np.ndarray  # (bin)
 
     def __init__(self, config: Config, observation: Observation, section: ObservationSection) -> None:
-        self.typical = tuple(map(config.typical, ("star", "planet", "orbit")))
-        self._follow(config, observation)
-        if (in_transit := self.timeline.in_transit(self.typical)[self.time_of]).all():
-            raise InputError(
-                f"observation '{observation.name}': all its points are in transit; give the transit's spectrum"
-            )
-        if in_transit.any():
-            warn(
-                f"{observation.name}: {in_transit.sum():,} of {len(in_transit):,} points are in transit, and are left "
-                "out"
-            )
-            self._follow(config, observation := observation.select(np.flatnonzero(~in_transit)))
-        self.observation, rows = observation, observation.rows
+        rows = observation.rows
         if not np.array_equal(rows["error_low"], rows["error_high"]):
             warn(f"{observation.name}: a light curve needs symmetric errors, so each point has the mean of its two")
-        self.in_sight = self.timeline.in_sight(self.typical)
-        self.phases = self.timeline.phases(self.typical[2]).mean(axis=1)
-        if self.in_sight.min() > 0.5:
-            warn(
-                f"{observation.name}: no point is in eclipse, so the planet's mean flux cannot be told from the star's"
-            )
-        (self.band_rows, band_of), visits = channels_of(rows), observation.extras.get("visit", rows["filter"])
-        firsts, channel_of = distinct(band_of, visits)
-        self.order, self.band_of = np.argsort(channel_of, kind="stable"), band_of[firsts]
-        self.bounds, self.time_of = np.append(0, np.bincount(channel_of).cumsum()), self.time_of[self.order]
-        self.spans = [slice(*ends) for ends in pairwise(self.bounds.tolist())]
+        self.observation = observation
+        self._section = section
+        self.timeline, moments, time_of = _timeline_of(config, observation)
+
+        band_of = channels_of(rows)[1]
+        visit_of = observation.extras.get("visit", np.zeros(len(rows)))
+        firsts, channel_of = distinct(band_of, visit_of)
+        self.order = np.argsort(channel_of, kind="stable")
+        self.time_of = time_of[self.order]
+        self.channel_of = channel_of[self.order]
         self.errors = observation.errors[self.order]
+        bounds = np.append(0, np.bincount(channel_of).cumsum())
+        self.spans = [slice(start, stop) for start, stop in pairwise(bounds.tolist())]
+        self.band_of = band_of[firsts]
+
         if observation.clock != TIME and (section.baseline or section.ramps):
-            self._check_that_phase_is_time()
-        self._linear_terms(section)
-        bin_of = _bins(self._moments)
-        shown, self.shown_of = distinct(bin_of[self.time_of], channel_of[self.order])
-        self.shown, self.shown_channel = rows[self.order[shown]], channel_of[self.order[shown]]
-        self.shown["moment"] = (np.bincount(bin_of, self._moments) / np.bincount(bin_of))[bin_of[self.time_of[shown]]]
+            self._check_that_phase_is_time(moments)
+        self.instrument_terms = np.vstack([self._instrument_terms(moments, span) for span in self.spans])
+        priors = [(0.0, PRIOR_WIDTH)] * self.instrument_terms.shape[1]
+        priors[0] = (1.0, PRIOR_WIDTH)  # the constant
+        priors += [(prior[0], prior[1]) for prior in (section.ellipsoidal, section.beaming) if prior]
+        self.prior_means = np.array([mean for mean, _ in priors])
+        self.prior_widths = np.array([width for _, width in priors])
 
-    def _follow(self, config: Config, observation: Observation) -> None:
-        rows, model = observation.rows, config.model
-        firsts, self.time_of = distinct(rows["moment"], rows["moment_width"])
-        self._moments, widths = rows["moment"][firsts], rows["moment_width"][firsts]
-        self.timeline = Timeline(
-            model["orbit"], model["geometry"], self.typical, self._moments, widths, observation.clock
-        )
+        bin_of_time = _bins(moments)
+        bin_moments = np.bincount(bin_of_time, moments) / np.bincount(bin_of_time)
+        firsts, self.shown_of = distinct(bin_of_time[self.time_of], self.channel_of)
+        self.shown = rows[self.order[firsts]]
+        self.shown["moment"] = bin_moments[bin_of_time[self.time_of[firsts]]]
+        self.shown_channel = self.channel_of[firsts]
 
-    def _check_that_phase_is_time(self) -> None:
+    def _check_that_phase_is_time(self, moments: np.ndarray) -> None:
         """A drift runs in time, which folding the phases scrambles."""
-        name, rows = self.observation.name, self.observation.rows
+        name = self.observation.name
         for span in self.spans:
-            own = rows[self.order[span]]
-            steps = np.diff(own["moment"][np.lexsort((np.abs(own["line"]), own["file"]))])
+            rows = self.observation.rows[self.order[span]]
+            in_files_order = np.lexsort((np.abs(rows["line"]), rows["file"]))
+            steps = np.diff(rows["moment"][in_files_order])
             if (steps < -0.5).any() and (steps > 0).mean() > 0.9:
                 raise InputError(
                     f"observation '{name}': its phases wrap round, but its baseline runs in time; give times, or "
                     "phases that keep rising, or a column 'visit'"
                 )
-        if np.ptp(self._moments) <= 1:
+        if np.ptp(moments) <= 1:
             warn(f"{name}: its baseline is taken to run in order of phase; if the phases were folded, give times")
 
-    def _linear_terms(self, section: ObservationSection) -> None:
-        """The columns (row, term), and the means and widths of their weights' priors."""
-        angles = self.timeline.angles(self.typical[2]).mean(axis=1)
-        stellar = [
-            (prior, shape)
-            for prior, shape in ((section.ellipsoidal, -np.cos(2 * angles)), (section.beaming, np.sin(angles)))
-            if prior
-        ]
-        count = section.baseline + 1 + len(section.ramps) + len(section.regressors)
-        self.means = np.array([1, *[0] * (count - 1), *(prior[0] for prior, _ in stellar)])
-        self.widths = np.array([*[PRIOR_WIDTH] * count, *(prior[1] for prior, _ in stellar)])
-        self.terms = np.empty((len(self.order), len(self.means)))
-        for span in self.spans:
-            times = self.time_of[span]
-            since = self._moments[times] - self._moments[times[0]]
-            polynomials = np.polynomial.legendre.legvander(2 * since / (since[-1] or 1) - 1, section.baseline)
-            others = [np.exp(-since / scale) for scale in section.ramps]
-            others += [self.observation.extras[f"regressor {name}"][self.order[span]] for name in section.regressors]
-            columns = [polynomials * np.sqrt(2 * np.arange(section.baseline + 1) + 1), *map(_standardised, others)]
-            self.terms[span] = np.column_stack(columns + [shape[times] for _, shape in stellar])
+    def _instrument_terms(self, moments: np.ndarray, span: slice) -> np.ndarray:
+        """One channel's Legendre polynomials, ramps and regressors, (row, term). Each has an rms of 1."""
+        section = self._section
+        times = moments[self.time_of[span]]
+        elapsed = times - times[0]
+        duration = elapsed[-1] if elapsed[-1] > 0 else 1
+        degrees = np.arange(section.baseline + 1)
+        polynomials = np.polynomial.legendre.legvander(2 * elapsed / duration - 1, section.baseline)
+        columns = [polynomials * np.sqrt(2 * degrees + 1)]
+        for decay_time in section.ramps:
+            columns.append(_standardised(np.exp(-elapsed / decay_time)))
+        for name in section.regressors:
+            columns.append(_standardised(self.observation.extras[f"regressor {name}"][self.order[span]]))
+        return np.column_stack(columns)
+
+    def stellar_terms(self, angles: np.ndarray) -> np.ndarray:
+        """The star's own signals, (time, term), when the planet has travelled these angles since transit."""
+        columns = [np.empty((len(angles), 0))]
+        if self._section.ellipsoidal:
+            columns.append(-np.cos(2 * angles))
+        if self._section.beaming:
+            columns.append(np.sin(angles))
+        return np.column_stack(columns)

@@ -17,9 +17,10 @@ from ..errors import Faults, InputError
 from .bands import bands_of
 from .grouping import channels_of, distinct
 from .harmonics import Projection, from_coefficients, from_points
-from .light_curves import LightCurve
+from .light_curves import LightCurve, without_transit
 from .observation import Observation
 from .prepare import prepare
+from .settled import SettledChoice
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,20 +28,29 @@ class Dataset:
     """An observation, ready to fit. A spectrum's points are its rows; the others' are every band in some views."""
 
     observation: Observation
+    settled: list[SettledChoice]
     projection: Projection | None = None
     curve: LightCurve | None = None
 
     @classmethod
     def of(cls, config: Config, source: DataSource, observation: Observation) -> "Dataset":
         section = source.section
-        observation = prepare(config, observation, section)
+        observation, settled = prepare(config, observation, section)
         if section.kind == "light_curve":
-            curve = LightCurve(config, observation, section)
-            return cls(curve.observation, curve=curve)
+            observation, choice = without_transit(config, observation)
+            return cls(observation, [*settled, choice], curve=LightCurve(config, observation, section))
+        projection = None
         if section.kind == "harmonics":
             covariance = Path(config.locate(section.covariance)) if section.covariance else None
-            return cls(*from_coefficients(observation, covariance))
-        return cls(*from_points(observation, section.harmonics)) if section.harmonics else cls(observation)
+            observation, projection = from_coefficients(observation, covariance)
+        elif section.harmonics:
+            observation, projection = from_points(observation, section.harmonics)
+        return cls(observation, settled, projection)
+
+    @property
+    def clock(self) -> int:
+        """That of the shown rows' moments."""
+        return self.projection.clock if self.projection else self.observation.clock
 
     @property
     def shown(self) -> np.ndarray:
@@ -49,7 +59,7 @@ class Dataset:
 
     def points(self, bands: int, band_of: np.ndarray) -> tuple[list[View], np.ndarray, np.ndarray, np.ndarray]:
         """The views; and each point's view, band and the error to which the data measure it."""
-        rows, clock = self.observation.rows, self.observation.clock
+        rows, clock = self.observation.rows, self.clock
         errors = self.observation.errors
         if not (self.curve or self.projection):
             firsts, view_of = distinct(rows["moment"], rows["moment_width"])
@@ -88,9 +98,11 @@ class Points:
             self.band_rows.append(firsts)
         self.view_of, self.band_of, self.errors, self.row_band = map(np.concatenate, zip(*parts))
         self.spans, self.row_spans = _spans([part[0] for part in parts]), _spans([part[3] for part in parts])
+        self.band_spans = _spans(self.band_rows)
+        self.observation_of_band = np.arange(len(datasets)).repeat([len(rows) for rows in self.band_rows])
         self.rows = np.concatenate([dataset.shown for dataset in datasets])
         self.observation_of = np.arange(len(datasets)).repeat([len(dataset.shown) for dataset in datasets])
-        self.clocks = np.array([each.clock for each in self.observations], np.intp)[self.observation_of]
+        self.clocks = np.array([dataset.clock for dataset in datasets], np.intp)[self.observation_of]
         self.is_transit = np.array([each.kind == "transit" for each in self.observations])[self.observation_of]
         self.data_count = sum(len(each.rows) for each in self.observations)
 

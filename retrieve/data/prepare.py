@@ -1,14 +1,15 @@
 """What is done to an observation that needs the star, the orbit or the tables: converting, trimming and binning."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from forward.constants import JUPITER_RADIUS, SOLAR_RADIUS
 from forward.errors import warn
 from forward.observing.starlight import Starlight
-from forward.surface.orbit import TIME
-from forward.system import ORBIT, PLANET, STAR
+from forward.surface.orbit import PHASE, TIME
+from forward.system import ORBIT, PLANET, STAR, System
 from forward.wavelengths import Band, WavelengthGrid, mean_planck
 
 from ..config.load import Config
@@ -17,11 +18,14 @@ from ..errors import InputError
 from .bands import bands_of
 from .grouping import channels_of, distinct, members
 from .observation import Observation
+from .settled import SettledChoice
 
 _FURTHEST_EPOCH = 3e4  # days from t0; MJD and BJD differ by more
 _ROUNDING = 1e-3  # of a wavelength that a message printed
 # The share of a bin's channels that must be there. A light curve's clipped points are many, and fall at random.
 _WHOLE_BIN, _WHOLE_BIN_OF_A_CURVE = 0.99, 0.75
+_MATTERS = 0.01  # the relative change in a weight or a width at which a settled choice is reported
+_STAR_KEYS = ("star.temperature", "star.log_g")
 
 
 class _Channels:
@@ -34,8 +38,18 @@ class _Channels:
         curved = {index: band for index, band in enumerate(self.bands) if len(band.wavelength) > 2}
         self.grid, self._config = WavelengthGrid((lower + upper) / 2, lower, upper, True, curved), config
 
-    def starlight(self) -> np.ndarray:
-        return Starlight(self._config.model["star"], self.grid)(self._config.typical("star"))
+    @cached_property
+    def _starlight(self) -> Starlight:
+        return Starlight(self._config.model["star"], self.grid)
+
+    def starlight(self, system: System) -> np.ndarray:
+        """The star's intensity in each channel."""
+        return self._starlight(system.star[STAR.temperature], system.star[STAR.log_g])
+
+    def flux_ratio_per_intensity(self, system: System) -> np.ndarray:
+        """Of the planet, in each channel."""
+        radius_ratio = system.planet[PLANET.radius] * JUPITER_RADIUS / (system.star[STAR.radius] * SOLAR_RADIUS)
+        return radius_ratio**2 / self.starlight(system)
 
 
 def _trimmed(config: Config, observation: Observation, section: ObservationSection) -> Observation:
@@ -55,10 +69,11 @@ def _trimmed(config: Config, observation: Observation, section: ObservationSecti
     return observation.select(np.flatnonzero(~dropped))
 
 
-def _as_flux_ratios(config: Config, observation: Observation) -> Observation:
+def _as_flux_ratios(config: Config, observation: Observation) -> tuple[Observation, SettledChoice]:
     channels, rows = _Channels(config, observation), observation.rows.copy()
     radii = config.typical("planet")[PLANET.radius], config.typical("star")[STAR.radius]
-    scale = (radii[0] * JUPITER_RADIUS / (radii[1] * SOLAR_RADIUS)) ** 2 / channels.starlight()[channels.of_row]
+    factors = channels.flux_ratio_per_intensity(config.typical_system())
+    scale = factors[channels.of_row]
     nodes = [each[channels.of_row] for each in channels.grid.planck_nodes()]
     low, middle, high = (
         scale * mean_planck(nodes[0], nodes[1], np.maximum(rows["value"] + step, 30)[:, None])
@@ -72,7 +87,22 @@ def _as_flux_ratios(config: Config, observation: Observation) -> Observation:
         f"{radii[0]:g} R_J and {radii[1]:g} R_sun (of a fitted one, its `value` or its prior's median); their "
         "authors' may have differed"
     )
-    return replace(observation, rows=rows, are_temperatures=False)
+    name = observation.name
+    signal_to_noise = middle / rows["error_high"]
+
+    def check(best: System) -> str | None:
+        changes = (channels.flux_ratio_per_intensity(best) / factors - 1)[channels.of_row]
+        if np.linalg.norm(changes * signal_to_noise) < 1:
+            return None
+        keys = ["planet.radius", "star.radius", *_STAR_KEYS]
+        return (
+            f"{name}: its brightness temperatures were converted at load, by each prior's `value` or else its median. "
+            f"With the best fit's star and radii their flux ratios would differ by {np.abs(changes).max():.1%}. Give "
+            "each `value` as the data's authors had it; or, if they had what was fitted here, "
+            f"{config.values_to_set(keys, best)}. Then run again with --overwrite"
+        )
+
+    return replace(observation, rows=rows, are_temperatures=False), check
 
 
 def _averaged(observation: Observation, rows: np.ndarray, weights: np.ndarray) -> Observation:
@@ -110,7 +140,9 @@ def _in_whole_bins(observation: Observation, bin_of: np.ndarray, shares: np.ndar
     return np.flatnonzero(is_kept[group])
 
 
-def _binned_in_wavelength(config: Config, observation: Observation, section: ObservationSection) -> Observation:
+def _binned_in_wavelength(
+    config: Config, observation: Observation, section: ObservationSection
+) -> tuple[Observation, SettledChoice]:
     """Channels are weighted by the star's photons, so that their mean is the wider band's own flux ratio."""
     channels, rows = _Channels(config, observation), observation.rows.copy()
     centres, lower, upper = channels.grid.wavelength, channels.grid.lower, channels.grid.upper
@@ -135,8 +167,22 @@ def _binned_in_wavelength(config: Config, observation: Observation, section: Obs
         for key in ("value", "error_low", "error_high"):
             rows[key] /= medians
     kept = _in_whole_bins(observation, bin_of, (upper - lower)[channels.of_row] / (high - low))
-    photons = (channels.starlight() * centres * (upper - lower))[channels.of_row]
-    return _averaged(observation.select(kept), rows[kept], photons[kept])
+    starlight = channels.starlight(config.typical_system())
+    photons = (starlight * centres * (upper - lower))[channels.of_row]
+    name = observation.name
+
+    def check(best: System) -> str | None:
+        changes = channels.starlight(best) / starlight
+        within_a_bin = (np.maximum.reduceat(changes, starts) / np.minimum.reduceat(changes, starts)).max() - 1
+        if within_a_bin < _MATTERS:
+            return None
+        return (
+            f"{name}: its channels were binned at load, weighted by a star of each prior's `value` or else its median. "
+            f"The best fit's star would change those weights by {within_a_bin:.1%}. Give "
+            f"{config.values_to_set(_STAR_KEYS, best)}, and run again with --overwrite"
+        )
+
+    return _averaged(observation.select(kept), rows[kept], photons[kept]), check
 
 
 def _binned_in_phase(observation: Observation, size: float) -> Observation:
@@ -165,16 +211,40 @@ def _check_times(config: Config, observation: Observation) -> None:
         )
 
 
-def prepare(config: Config, observation: Observation, section: ObservationSection) -> Observation:
+def _period_of_exposures(config: Config, name: str) -> SettledChoice:
+    """An `exposure` in seconds, of data that are given by phase, has been divided by the typical period."""
+    period = config.typical("orbit")[ORBIT.period]
+
+    def check(best: System) -> str | None:
+        if abs(best.orbit[ORBIT.period] / period - 1) < _MATTERS:
+            return None
+        return (
+            f"{name}: its exposure was turned into a share of the orbit at load, with a period of {period:g} days. "
+            f"Give {config.values_to_set(['orbit.period'], best)}, and run again with --overwrite"
+        )
+
+    return check
+
+
+def prepare(
+    config: Config, observation: Observation, section: ObservationSection
+) -> tuple[Observation, list[SettledChoice]]:
+    """The observation as it is fitted, and the choices on the way that must be checked at the best fit."""
+    settled = []
     if observation.clock == TIME:
         _check_times(config, observation)
+    if section.exposure and observation.clock == PHASE:
+        settled.append(_period_of_exposures(config, observation.name))
     if section.mask:
         observation = _trimmed(config, observation, section)
     if observation.are_temperatures:
-        observation = _as_flux_ratios(config, observation)
+        observation, choice = _as_flux_ratios(config, observation)
+        settled.append(choice)
     if section.resolution or section.wavelength_edges:
-        observation = _binned_in_wavelength(config, observation, section)
+        observation, choice = _binned_in_wavelength(config, observation, section)
+        settled.append(choice)
     if section.phase_bin:
+        # Any size of bin would do, as each is then modelled at its own moment and width.
         period = config.typical("orbit")[ORBIT.period] if observation.clock == TIME else 1
         observation = _binned_in_phase(observation, section.phase_bin * period)
-    return observation
+    return observation, settled

@@ -1,77 +1,91 @@
-"""Errors that are independent, or that have a covariance matrix."""
+"""The likelihood of points whose errors are independent, or have a covariance matrix."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from forward.jit import compiled
 
-from .term import HALF_LOG_2PI, OWN, Correlated, Term
+from .term import HALF_LOG_2PI, NUISANCE, Blocks, Correlated, Prediction, Term
+
+_LOWER = 0
+_UPPER = 1
 
 
 @compiled
-def _independent(
-    own: np.ndarray, model: np.ndarray, values: np.ndarray, errors: np.ndarray, log_widths: float
+def _split_normal(
+    nuisances: np.ndarray, model: np.ndarray, values: np.ndarray, errors: np.ndarray, log_widths: float
 ) -> tuple[float, float]:
-    """`log_widths` is the sum of ln (lower + upper error) / 2."""
-    inflation, floor, chi2 = own[OWN.error_inflation], own[OWN.error_floor], 0.0
+    """chi² and the norm. `errors` is (side, point), and `log_widths` the sum of ln (lower + upper error) / 2."""
+    inflation = nuisances[NUISANCE.error_inflation]
+    floor = nuisances[NUISANCE.error_floor]
+    chi2 = 0.0
     for point in range(len(model)):
-        excess = own[OWN.scale] * model[point] + own[OWN.offset] - values[point]
-        error = inflation * (errors[1, point] if excess > 0 else errors[0, point])
-        chi2 += excess**2 / (error**2 + floor**2)
-    if not floor:
+        excess = nuisances[NUISANCE.scale] * model[point] + nuisances[NUISANCE.offset] - values[point]
+        error = errors[_UPPER, point] if excess > 0 else errors[_LOWER, point]
+        chi2 += excess**2 / ((inflation * error) ** 2 + floor**2)
+    if floor == 0:  # the usual case needs no logarithm for each point
         return chi2, -log_widths - len(model) * (math.log(inflation) + HALF_LOG_2PI)
-    widths = np.sqrt((inflation * errors[0]) ** 2 + floor**2) + np.sqrt((inflation * errors[1]) ** 2 + floor**2)
-    return chi2, -np.log(widths / 2).sum() - len(model) * HALF_LOG_2PI
+    lower = np.sqrt((inflation * errors[_LOWER]) ** 2 + floor**2)
+    upper = np.sqrt((inflation * errors[_UPPER]) ** 2 + floor**2)
+    return chi2, -np.log((lower + upper) / 2).sum() - len(model) * HALF_LOG_2PI
 
 
 class Independent(Term):
-    """Asymmetric errors make a split normal, in which a model above the point meets the upper error."""
+    """Independent errors. Asymmetric ones make a split normal, in which a model above a point meets the upper error."""
 
-    def __init__(self, values: np.ndarray, rows: np.ndarray) -> None:
-        super().__init__(values)
+    def __init__(self, rows: np.ndarray) -> None:
+        super().__init__(rows["value"])
         self._errors = np.array([rows["error_low"], rows["error_high"]])
         self._log_widths = float(np.log(self._errors.mean(axis=0)).sum())
 
-    def parts(self, own: np.ndarray, model: np.ndarray) -> tuple[float, float]:
-        return _independent(own, model, self.values, self._errors, self._log_widths)
+    def chi2_and_norm(self, prediction: Prediction) -> tuple[float, float]:
+        return _split_normal(prediction.nuisances, prediction.model, self.values, self._errors, self._log_widths)
 
-    def _widened(self, own: np.ndarray) -> np.ndarray:
-        return np.hypot(own[OWN.error_inflation] * self._errors, own[OWN.error_floor])
+    def _widened(self, prediction: Prediction) -> np.ndarray:
+        """The errors (side, point), with their inflation and floor."""
+        nuisances = prediction.nuisances
+        return np.hypot(nuisances[NUISANCE.error_inflation] * self._errors, nuisances[NUISANCE.error_floor])
 
-    def errors(self, own: np.ndarray, model: np.ndarray) -> np.ndarray:
-        return np.where(self.values > self.as_observed(own, model), *self._widened(own))
+    def errors(self, prediction: Prediction) -> np.ndarray:
+        lower, upper = self._widened(prediction)
+        model_is_below = self.values > self.as_observed(prediction)
+        return np.asarray(np.where(model_is_below, lower, upper))
 
-    def left_out(self, own: np.ndarray, model: np.ndarray, group_of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        residuals = (self.values - self.as_observed(own, model)) / self.errors(own, model)
-        terms = -np.log(self._widened(own).mean(axis=0)) - HALF_LOG_2PI - residuals**2 / 2
-        return terms, terms
+    def left_out(self, prediction: Prediction, group_of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        residuals = (self.values - self.as_observed(prediction)) / self.errors(prediction)
+        log_densities = -np.log(self._widened(prediction).mean(axis=0)) - HALF_LOG_2PI - residuals**2 / 2
+        return log_densities, log_densities
 
-    def noise(self, own: np.ndarray, model: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        (low, high), size = self._widened(own), np.abs(rng.standard_normal(len(model)))
-        return np.where(rng.random(len(model)) < low / (low + high), low, -high) * size
+    def draw(self, prediction: Prediction, rng: np.random.Generator, noise: float, drift: bool) -> np.ndarray:
+        lower, upper = self._widened(prediction)
+        sizes = np.abs(rng.standard_normal(len(lower)))
+        lies_above = rng.random(len(lower)) < lower / (lower + upper)
+        return self.as_observed(prediction) + noise * np.where(lies_above, lower, -upper) * sizes
 
 
 class Covariant(Correlated):
-    """In the matrix's eigenvectors the errors are independent, whatever their inflation and floor."""
+    """A covariance matrix from a file. Along its eigenvectors the errors are independent, whatever widens them."""
 
     def __init__(self, values: np.ndarray, covariance: np.ndarray) -> None:
         super().__init__(values)
-        self._own_variances, (self._variances, self._vectors) = covariance.diagonal(), np.linalg.eigh(covariance)
+        self._diagonal = covariance.diagonal()
+        self._eigenvalues, self._eigenvectors = np.linalg.eigh(covariance)
 
     @staticmethod
-    def _widened(own: np.ndarray, variances: np.ndarray) -> np.ndarray:
-        return own[OWN.error_inflation] ** 2 * variances + own[OWN.error_floor] ** 2
+    def _widened(prediction: Prediction, variances: np.ndarray) -> np.ndarray:
+        nuisances = prediction.nuisances
+        return nuisances[NUISANCE.error_inflation] ** 2 * variances + nuisances[NUISANCE.error_floor] ** 2
 
-    def parts(self, own: np.ndarray, model: np.ndarray) -> tuple[float, float]:
-        along = (self.values - self.as_observed(own, model)) @ self._vectors
-        variances = self._widened(own, self._variances)
-        return float(along @ (along / variances)), -float(np.log(variances).sum()) / 2 - len(model) * HALF_LOG_2PI
+    def chi2_and_norm(self, prediction: Prediction) -> tuple[float, float]:
+        residuals = (self.values - self.as_observed(prediction)) @ self._eigenvectors
+        variances = self._widened(prediction, self._eigenvalues)
+        chi2 = float(residuals @ (residuals / variances))
+        return chi2, -float(np.log(variances).sum()) / 2 - len(residuals) * HALF_LOG_2PI
 
-    def errors(self, own: np.ndarray, model: np.ndarray) -> np.ndarray:
-        return np.sqrt(self._widened(own, self._own_variances))
+    def errors(self, prediction: Prediction) -> np.ndarray:
+        return np.sqrt(self._widened(prediction, self._diagonal))
 
-    def blocks(self, own: np.ndarray, model: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        precision = (self._vectors / self._widened(own, self._variances)) @ self._vectors.T
-        yield np.arange(len(model))[None], precision[None]
+    def blocks(self, prediction: Prediction) -> Blocks:
+        precision = (self._eigenvectors / self._widened(prediction, self._eigenvalues)) @ self._eigenvectors.T
+        yield np.arange(len(self.values))[None], precision[None]

@@ -1,89 +1,135 @@
-"""What every observation's part of the likelihood offers."""
+"""What each observation's term of the likelihood offers."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from forward.quantities import positions
+from forward.system import System
 
 from ..config.schema import NUISANCES, LikelihoodSection
 
 HALF_LOG_2PI = math.log(2 * math.pi) / 2
-OWN = positions([*NUISANCES, *LikelihoodSection.quantities])
+NUISANCE = positions([*NUISANCES, *LikelihoodSection.quantities])
+
+# The points (block, point) and the precision matrices (block, point, point) of independent blocks of one size.
+Blocks = Iterator[tuple[np.ndarray, np.ndarray]]
+
+
+class Prediction(NamedTuple):
+    """All that one observation's term is told about a parameter vector."""
+
+    model: np.ndarray  # the observation's part of the observer's points, diluted by any companion
+    nuisances: np.ndarray  # the observation's offset, scale and noise, at the positions NUISANCE
+    system: System
+
+    def with_nuisances(self, **changes: float) -> "Prediction":
+        nuisances = self.nuisances.copy()
+        for key, value in changes.items():
+            nuisances[getattr(NUISANCE, key)] = value
+        return self._replace(nuisances=nuisances)
+
+    def without_widening(self) -> "Prediction":
+        """With errors that nothing has made larger, though they keep their correlations."""
+        return self.with_nuisances(model_error=0, error_inflation=1, error_floor=0)
+
+    def as_stated(self) -> "Prediction":
+        """With the errors as the file states them."""
+        return self.without_widening().with_nuisances(common_share=0, correlation_length=0)
 
 
 class Term(ABC):
-    """`own` holds the observation's numbers, at the positions OWN, and `model` is its part of the observer's points.
+    """The likelihood of one observation.
 
-    `values`, `as_observed` and `draw` are by row of the observation, and the rest by shown row.
+    `values`, `as_observed` and `draw` are by row of the observation. The other arrays are by shown row, which is the
+    same except for a light curve, whose shown rows are bins.
     """
+
+    values: np.ndarray
+    shown_values: np.ndarray
 
     def __init__(self, values: np.ndarray) -> None:
         self.observe(values)
 
     def observe(self, values: np.ndarray) -> None:
         """Take these as the data."""
-        self.values = self.shown_values = np.ascontiguousarray(values)
+        self.values = np.ascontiguousarray(values)
+        self.shown_values = self.values
 
     @abstractmethod
-    def parts(self, own: np.ndarray, model: np.ndarray) -> tuple[float, float]:
-        """chi^2, and ln L + chi^2 / 2."""
+    def chi2_and_norm(self, prediction: Prediction) -> tuple[float, float]:
+        """chi², and the logarithm of the normalisation, so that ln L = norm − chi² / 2."""
+
+    def plain_chi2(self, prediction: Prediction) -> float:
+        """chi² against the errors as the file states them."""
+        return self.chi2_and_norm(prediction.as_stated())[0]
 
     @abstractmethod
-    def errors(self, own: np.ndarray, model: np.ndarray) -> np.ndarray:
-        """Of each point, on the side that faces the model."""
+    def errors(self, prediction: Prediction) -> np.ndarray:
+        """Each point's error, with its inflation and floor, on the side that faces the model."""
 
     @abstractmethod
-    def left_out(self, own: np.ndarray, model: np.ndarray, group_of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def left_out(self, prediction: Prediction, group_of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log-likelihood of each point given the others, and the same of each group, shared among its points."""
 
-    def noise(self, own: np.ndarray, model: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        raise NotImplementedError
+    @abstractmethod
+    def draw(self, prediction: Prediction, rng: np.random.Generator, noise: float, drift: bool) -> np.ndarray:
+        """Data with this multiple of the noise. With `drift`, a light curve's baseline is drawn from its prior."""
 
-    def as_observed(self, own: np.ndarray, model: np.ndarray) -> np.ndarray:
-        return own[OWN.scale] * model + own[OWN.offset]
+    def as_observed(self, prediction: Prediction) -> np.ndarray:
+        """The model of the data."""
+        nuisances = prediction.nuisances
+        return nuisances[NUISANCE.scale] * prediction.model + nuisances[NUISANCE.offset]
 
-    def shown(self, own: np.ndarray, model: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def shown(self, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
         """The model, and the part of it that is a light curve's baseline."""
-        return self.as_observed(own, model), np.zeros(len(self.values))
-
-    def draw(
-        self, own: np.ndarray, model: np.ndarray, rng: np.random.Generator, noise: float, drift: bool
-    ) -> np.ndarray:
-        """Data with this multiple of the noise, and perhaps a baseline that is drawn from its prior."""
-        return self.as_observed(own, model) + noise * self.noise(own, model, rng)
+        return self.as_observed(prediction), np.zeros(len(self.values))
 
 
 class Correlated(Term):
     """A term whose points come in independent blocks, each of them jointly normal."""
 
     @abstractmethod
-    def blocks(self, own: np.ndarray, model: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """The points (block, point) and the precision matrices (block, point, point) of blocks of each size."""
+    def blocks(self, prediction: Prediction) -> Blocks:
+        """The precision matrices written out, for leave-out scores and for drawing noise."""
 
-    def left_out(self, own: np.ndarray, model: np.ndarray, group_of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return conditionals(self.blocks(own, model), self.values - self.as_observed(own, model), group_of)
+    def left_out(self, prediction: Prediction, group_of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return conditionals(self.blocks(prediction), self.values - self.as_observed(prediction), group_of)
 
-    def noise(self, own: np.ndarray, model: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        noise = rng.standard_normal(len(self.values))
-        for points, precision in self.blocks(own, model):
-            noise[points] = np.linalg.solve(np.linalg.cholesky(precision).mT, noise[points, None])[..., 0]
-        return noise
+    def draw(self, prediction: Prediction, rng: np.random.Generator, noise: float, drift: bool) -> np.ndarray:
+        scatter = rng.standard_normal(len(self.values))
+        for points, precision in self.blocks(prediction):
+            scatter[points] = np.linalg.solve(np.linalg.cholesky(precision).mT, scatter[points, None])[..., 0]
+        return self.as_observed(prediction) + noise * scatter
 
 
-def conditionals(
-    blocks: Iterator[tuple[np.ndarray, np.ndarray]], residuals: np.ndarray, group_of: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The conditional normals that leaving data out requires (Bürkner, Gabry & Vehtari 2021)."""
-    alone, shared = np.empty(len(residuals)), np.empty(len(residuals))
+def conditionals(blocks: Blocks, residuals: np.ndarray, group_of: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The log-density of each point given all others, and that of each group, shared evenly among its points.
+
+    With the precision matrix P and g = P r, a set S of points has, given the rest,
+
+        ln p = ½ ln det P_SS − ½ g_Sᵀ P_SS⁻¹ g_S − ½ |S| ln 2π
+
+    (Bürkner, Gabry & Vehtari 2021, Computational Statistics 36, 1243).
+    """
+    of_points = np.empty(len(residuals))
+    of_groups = np.empty(len(residuals))
     for points, precision in blocks:
-        pull, diagonal = (precision @ residuals[points, None])[..., 0], precision.diagonal(axis1=1, axis2=2)
-        alone[points] = shared[points] = (np.log(diagonal) - pull**2 / diagonal) / 2 - HALF_LOG_2PI
-        for block in np.flatnonzero((np.diff(np.sort(group_of[points]), axis=1) == 0).any(axis=1)):
-            for group in np.unique(groups := group_of[points[block]]):
-                own, part = pull[block, groups == group], precision[block][np.ix_(groups == group, groups == group)]
-                total = (np.linalg.slogdet(part)[1] - own @ np.linalg.solve(part, own)) / 2
-                shared[points[block, groups == group]] = total / len(own) - HALF_LOG_2PI
-    return alone, shared
+        pull = (precision @ residuals[points, None])[..., 0]
+        diagonal = precision.diagonal(axis1=1, axis2=2)
+        of_points[points] = (np.log(diagonal) - pull**2 / diagonal) / 2 - HALF_LOG_2PI
+        of_groups[points] = of_points[points]
+        has_a_group_twice = (np.diff(np.sort(group_of[points]), axis=1) == 0).any(axis=1)
+        for block in np.flatnonzero(has_a_group_twice):
+            groups = group_of[points[block]]
+            for group in np.unique(groups):
+                inside = groups == group
+                group_pull = pull[block, inside]
+                group_precision = precision[block][np.ix_(inside, inside)]
+                chi2 = group_pull @ np.linalg.solve(group_precision, group_pull)
+                log_determinant = np.linalg.slogdet(group_precision)[1]
+                of_groups[points[block, inside]] = (log_determinant - chi2) / 2 / inside.sum() - HALF_LOG_2PI
+    return of_points, of_groups

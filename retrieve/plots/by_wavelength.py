@@ -17,11 +17,12 @@ _QUARTERS = {0: "#0072B2", 0.25: "#E69F00", 0.5: "#D55E00", 0.75: "#009E73"}
 
 def _near(run: Posterior, quarter: float) -> list[np.ndarray]:
     """The points of each observation's nearest phase, if any is near. A light curve's eclipse is passed over."""
-    data, found = run.data, []
+    data, found = run.given, []
     for index, own in enumerate(run.info["by_observation"].values()):
         distance = np.abs((data["phase"] - quarter + 0.5) % 1 - 0.5)
         usable = (data["observation"] == index) & ~data["is_transit"] & (distance <= 0.125)
-        usable &= (np.abs(data["phase"] % 1 - 0.5) > 0.06) | (own["kind"] != "light_curve")
+        if own["kind"] == "light_curve":
+            usable &= np.abs(data["phase"] % 1 - run.curves.get("eclipse_phase", 0.5)) > 0.06
         if usable.any():
             group = data["phase_group"][usable][distance[usable].argmin()]
             found.append(np.flatnonzero(usable & (data["phase_group"] == group)))
@@ -30,12 +31,12 @@ def _near(run: Posterior, quarter: float) -> list[np.ndarray]:
 
 def _planet_at(run: Posterior, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Those of one phase's points at which the planet's own flux is stored, and its quantiles (quantile, point)."""
-    kind = list(run.info["by_observation"].values())[run.data["observation"][points[0]]]["kind"]
+    kind = list(run.info["by_observation"].values())[run.given["observation"][points[0]]]["kind"]
     if kind != "light_curve":
-        return points, run.fit["quantiles"][:, points] - run.fit["baseline"][points]
+        return points, run.given["quantiles"][:, points] - run.given["baseline"][points]
     # A light curve's fit holds each draw's own baseline, which can be larger than a night side.
-    _, own, band = np.intersect1d(run.data["band"][points], run.curves["band"], return_indices=True)
-    between = interpolation_matrix(run.curves["phase"], run.data["phase"][points[:1]] % 1)[0]
+    _, own, band = np.intersect1d(run.given["band"][points], run.curves["band"], return_indices=True)
+    between = interpolation_matrix(run.curves["phase"], run.given["phase"][points[:1]] % 1)[0]
     return points[own], between @ run.curves["quantiles"][..., band]
 
 
@@ -44,14 +45,15 @@ def _draw_model(axes: Axes, run: Posterior, points: np.ndarray, colour: str) -> 
     drawn, fluxes = _planet_at(run, points)
     if not len(drawn):
         return np.empty(0)
-    levels = np.array([invert(run.curves["blackbodies"][:, run.data["band"][drawn]], each) for each in fluxes])
-    draw_binned(axes, run.data["wavelength"][drawn], run.data["width"][drawn], levels, colour)
+    levels = np.array([invert(run.curves["blackbodies"][:, run.given["band"][drawn]], each) for each in fluxes])
+    draw_binned(axes, run.given["wavelength"][drawn], run.given["width"][drawn], levels, colour)
     return levels.ravel()
 
 
 def _draw_data(axes: Axes, run: Posterior, points: np.ndarray) -> np.ndarray:
-    data, size = {key: array[points] for key, array in run.data.items()}, 1 if len(points) > 80 else 3
-    known, flux = run.curves["blackbodies"][:, data["band"]], data["value"] - run.fit["baseline"][points]
+    data = {key: run.given[key][points] for key in ("wavelength", "band", "value", "error_low", "error_high")}
+    size = 1 if len(points) > 80 else 3
+    known, flux = run.curves["blackbodies"][:, data["band"]], data["value"] - run.given["baseline"][points]
     low, middle, high = (invert(known, flux + step) for step in (-data["error_low"], 0, data["error_high"]))
     errors, levels = [middle - low, high - middle], np.append(middle, high)
     axes.errorbar(data["wavelength"], middle, errors, fmt="o", color="0.25", ms=size, lw=size / 4, zorder=0.5)
@@ -72,22 +74,39 @@ def brightness(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
         low, high = np.quantile(np.concatenate(levels), [0, 1])
         margin = 0.25 * (high - low) + 5
         axes.set(ylabel="Brightness temperature (K)", ylim=(max(low - margin, 0), high + margin))
-        phases = {round(float(runs[0].data["phase"][points[0]]), 2) % 1 for points in near}
+        phases = {round(float(runs[0].given["phase"][points[0]]), 2) % 1 for points in near}
         axes.set_title("Phase " + ", ".join(f"{phase:.2g}" for phase in sorted(phases)[:5]), loc="left")
         wavelength_axis(axes, runs[0].curves["wavelength"])
     return finish(figure, runs, labels)
 
 
+def _draw_measured(axes: Axes, wavelength: np.ndarray, intervals: np.ndarray) -> None:
+    low, value, high = intervals
+    size = 1.5 if len(wavelength) > 80 else 3.5
+    errors = [value - low, high - value]
+    axes.errorbar(wavelength, value, errors, fmt="o", color="0.15", ms=size, lw=size / 4, label="From the data alone")
+
+
 def offsets(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
-    """The model's offset and its amplitude from trough to peak, in each band whose whole phase curve was observed."""
+    """The phase offset and the amplitude from trough to peak, in each band whose whole phase curve was observed.
+
+    Bands are the model's. Points are measured from the first run's data alone.
+    """
     needing(runs, "curves", "offset")
     figure, (upper, lower) = panels(2, 1, (8, 2.8), sharex=True)
     for index, run in enumerate(runs):
         curves, own = run.curves, np.isfinite(run.curves["offset"]).all(axis=0)
-        widths = (np.bincount(run.data["band"], run.data["width"]) / np.bincount(run.data["band"]))[curves["band"]]
-        widths = widths * max(len(np.unique(run.data["band"][~run.data["is_transit"]])) / max(len(widths), 1), 1) ** 1.3
+        widths = (np.bincount(run.given["band"], run.given["width"]) / np.bincount(run.given["band"]))[curves["band"]]
+        widths = (
+            widths * max(len(np.unique(run.given["band"][~run.given["is_transit"]])) / max(len(widths), 1), 1) ** 1.3
+        )
         for axes, values in ((upper, curves["offset"]), (lower, curves["amplitude"] * PPM)):
             draw_binned(axes, curves["wavelength"][own], widths[own], values[:, own], run_colour(index))
+    for axes, key, factor in ((upper, "measured_offset", 1), (lower, "measured_amplitude", PPM)):
+        if key in runs[0].curves:  # from format 3 on
+            _draw_measured(axes, runs[0].curves["wavelength"], runs[0].curves[key] * factor)
+    if upper.containers:
+        upper.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1))
     upper.set_ylabel("Offset (degrees east)")
     lower.set_ylabel("Amplitude (ppm)")
     wavelength_axis(lower, runs[0].curves["wavelength"])

@@ -20,11 +20,10 @@ _LEVELS = (0.68, 0.95)
 
 
 class _Axis:
-    """One parameter as it is shown: in log10 if its prior is logarithmic, over the range of all runs."""
+    """One parameter as the tables print it, over the range of all runs."""
 
     def __init__(self, name: str, runs: Sequence[Posterior]) -> None:
-        about = runs[0].info["parameters"].get(name, {})
-        shown = np.log10 if about.get("logarithmic") else np.asarray
+        shown = runs[0]._display(name)
         self.key, self.values = name, [shown(run[name]) for run in runs]
         truth = runs[0].info["truth"].get(name)
         self.truth = None if truth is None else float(shown(truth))
@@ -33,8 +32,8 @@ class _Axis:
         if self.truth is not None and np.isfinite(self.truth):
             low, high = min(low, self.truth - 0.03 * (high - low)), max(high, self.truth + 0.03 * (high - low))
         self.range = (low, high) if high > low else (low - 1, high + 1)
-        self.name = ("log " if about.get("logarithmic") else "") + plot_text(name)
-        self.label = self.name + (f"\n({about['unit']})" if about["unit"] else "")
+        self.name = ("log " if shown.logarithmic else "") + plot_text(name)
+        self.label = self.name + (f"\n({shown.unit})" if shown.unit else "")
         ticks = np.array(MaxNLocator(4).tick_values(*self.range))
         self.ticks = ticks[np.abs(ticks - np.mean(self.range)) < 0.46 * np.ptp(self.range)]
 

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from ..results.formatting import plot_text
 from ..results.posterior import Posterior
 from ..results.statistics import evenly
-from .style import PPM, NotebookFigure, draw_bands, draw_binned, finish, run_colour, unbroken
+from .style import PPM, NotebookFigure, draw_bands, draw_binned, draw_stated_curve, finish, run_colour, unbroken
 
 _MOST_PANELS = 24
 _GAP = 1.6  # wavelengths further apart than this ratio get their own axes
@@ -41,40 +41,51 @@ def _pair(figure: Figure, cell: Any) -> tuple[Axes, Axes]:
     return upper, lower
 
 
-def _draw_data(upper: Axes, lower: Axes, run: Posterior, chosen: np.ndarray, x: np.ndarray, colour: str) -> None:
+def _draw_data(
+    upper: Axes, lower: Axes, run: Posterior, chosen: np.ndarray, x: np.ndarray, colour: str, as_curve: bool = False
+) -> None:
     """The residuals of a run's best fit, and, if this is the first run, the data."""
-    data, small = run.data, len(x) > 80
+    data, small = run.given, len(x) > 80
     if colour == run_colour(0):
         errors = np.array([data["error_low"][chosen], data["error_high"][chosen]]) * PPM
-        values = (data["value"] - run.fit["baseline"])[chosen] * PPM
+        values = (data["value"] - run.given["baseline"])[chosen] * PPM
         shade, size, width, order = ("0.5", 1, 0.3, 1) if small else ("0.1", 2.8, 0.8, 3)
-        upper.errorbar(x, values, errors, fmt="o", color=shade, markersize=size, elinewidth=width, zorder=order)
-    lower.plot(x, run.fit["residuals"][chosen], "o", color=colour, markersize=1 if small else 2.4)
-    limit = max(3.5, 1.15 * np.abs(run.fit["residuals"]).max(), lower.get_ylim()[1] if colour != run_colour(0) else 0)
+        if as_curve:
+            draw_stated_curve(upper, x, values, errors[0])
+        else:
+            upper.errorbar(x, values, errors, fmt="o", color=shade, markersize=size, elinewidth=width, zorder=order)
+    lower.plot(
+        x, run.given["residuals"][chosen], "-" if as_curve else "o", color=colour, markersize=1 if small else 2.4
+    )
+    limit = max(3.5, 1.15 * np.abs(run.given["residuals"]).max(), lower.get_ylim()[1] if colour != run_colour(0) else 0)
     lower.set(ylim=(-limit, limit), yticks=[-round(limit / 1.75), round(limit / 1.75)])
 
 
 def _model(run: Posterior, chosen: np.ndarray) -> np.ndarray:
-    return (run.fit["quantiles"][:, chosen] - run.fit["baseline"][chosen]) * PPM
+    return (run.given["quantiles"][:, chosen] - run.given["baseline"][chosen]) * PPM
 
 
 def _draw_spectrum(upper: Axes, run: Posterior, chosen: np.ndarray, colour: str) -> None:
-    for observation in np.unique(run.data["observation"][chosen]):
-        own = chosen[run.data["observation"][chosen] == observation]
-        draw_binned(upper, run.data["wavelength"][own], run.data["width"][own], _model(run, own), colour)
+    for observation in np.unique(run.given["observation"][chosen]):
+        own = chosen[run.given["observation"][chosen] == observation]
+        draw_binned(upper, run.given["wavelength"][own], run.given["width"][own], _model(run, own), colour)
 
 
 def _at_moment(run: Posterior, moment: float, transit: bool, span: np.ndarray) -> np.ndarray:
-    data = run.data
+    data = run.given
     inside = (span[0] <= data["wavelength"]) & (data["wavelength"] <= span[1])
     return np.flatnonzero((np.abs(data["moment"] - moment) < 1e-6) & (data["is_transit"] == transit) & inside)
 
 
 def spectra(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
     """The spectrum at each phase of the first run's data, and the transit, with 68 % and 95 % bands."""
-    data = runs[0].data
-    groups, firsts = np.unique(data["phase_group"], return_index=True)
+    data = runs[0].given
     kinds = [own["kind"] for own in runs[0].info["by_observation"].values()]
+    # Of a curve that is given by its coefficients, only the eclipse is a spectrum that the user would know.
+    is_stated_curve = np.isin(kinds, ["harmonics"])[data["observation"]]
+    candidates = np.flatnonzero(~is_stated_curve | (data["moment"] == 0.5))
+    groups, firsts = np.unique(data["phase_group"][candidates], return_index=True)
+    firsts = candidates[firsts]
     is_alone = np.isin(kinds, ["transit", "eclipse"])[data["observation"][firsts]]  # no other plot shows these
     others = firsts[~is_alone][np.argsort(data["phase"][firsts[~is_alone]] % 1, kind="stable")]
     firsts = np.append(others[evenly(len(others), _MOST_PANELS - 2)], firsts[is_alone])
@@ -89,9 +100,9 @@ def spectra(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
             upper, lower = _pair(figure, parts[side])
             for index, run in enumerate(runs):
                 chosen = _at_moment(run, data["moment"][first], transit, piece[[0, -1]])
-                chosen = chosen[np.abs(run.data["phase"][chosen] - data["phase"][first]) < 0.25]
+                chosen = chosen[np.abs(run.given["phase"][chosen] - data["phase"][first]) < 0.25]
                 _draw_spectrum(upper, run, chosen, run_colour(index))
-                _draw_data(upper, lower, run, chosen, run.data["wavelength"][chosen], run_colour(index))
+                _draw_data(upper, lower, run, chosen, run.given["wavelength"][chosen], run_colour(index))
             lower.xaxis.set_major_locator(MaxNLocator(2 + min(len(piece) // 5, 4)))
             if side:
                 upper.yaxis.tick_right()
@@ -105,20 +116,21 @@ def spectra(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
 
 
 def _draw_curve(upper: Axes, lower: Axes, run: Posterior, curve: int, colour: str) -> None:
-    points = np.flatnonzero(run.data["band"] == run.curves["band"][curve])
-    points = points[np.argsort(run.data["phase"][points] % 1, kind="stable")]
-    phases, source = run.data["phase"][points] % 1, run.info["observations"][run.data["observation"][points[0]]]
-    if run.info["by_observation"][source]["kind"] == "light_curve":  # with its eclipse
+    points = np.flatnonzero(run.given["band"] == run.curves["band"][curve])
+    points = points[np.argsort(run.given["phase"][points] % 1, kind="stable")]
+    phases, source = run.given["phase"][points] % 1, run.info["observations"][run.given["observation"][points[0]]]
+    kind = run.info["by_observation"][source]["kind"]
+    if kind == "light_curve":  # with its eclipse
         for own in unbroken(phases):
             draw_bands(upper, phases[own], _model(run, points[own]), colour)
     else:
         draw_bands(upper, run.curves["phase"], run.curves["quantiles"][:, :, curve] * PPM, colour)
-    _draw_data(upper, lower, run, points, phases, colour)
+    _draw_data(upper, lower, run, points, phases, colour, as_curve=kind == "harmonics")
 
 
 def phase_curves(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
     """The phase curve in each channel of the first run's data, folded, with 68 % and 95 % bands."""
-    data, curves = runs[0].data, runs[0].curves
+    data, curves = runs[0].given, runs[0].curves
     chosen = evenly(len(curves["band"]), _MOST_PANELS)
     if not len(chosen):
         note = NotebookFigure((5, 1.2))

@@ -1,9 +1,11 @@
 """All of the data at a glance: summed over wavelength, and as images."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.colors import CenteredNorm, PowerNorm
 from matplotlib.figure import Figure
@@ -11,69 +13,88 @@ from matplotlib.figure import Figure
 from ..results.formatting import plot_text
 from ..results.posterior import Posterior
 from ..results.statistics import evenly
-from .style import PPM, NotebookFigure, finish, names_of, panels, run_colour, unbroken
+from ..results.white_light import SEVERAL_OBSERVATIONS, phase_resolved
+from .style import PPM, NotebookFigure, draw_bands, draw_stated_curve, finish, names_of, panels, run_colour, unbroken
 
-_FAR_APART = 1.6  # wavelengths further apart than this ratio are not summed
-
-
-def _sets(run: Posterior) -> Iterator[tuple[str, np.ndarray]]:
-    """Each observation with several phases, and its points. Those of one phase each count as one."""
-    data, single = run.data, []
-    for index, name in enumerate(run.info["observations"]):
-        own = np.flatnonzero((data["observation"] == index) & ~data["is_transit"])
-        if len(np.unique(data["phase_group"][own])) > 1:
-            yield plot_text(name), own
-        elif run.info["by_observation"][name]["kind"] == "phase_curve":
-            single.append(own)
-    if single:
-        yield "", np.concatenate(single)
+_MOST_WHITE_CURVES = 24
 
 
-def _white(run: Posterior, points: np.ndarray) -> np.ndarray:
-    """The phases, and at each the data, their error if the channels are independent, and the model."""
-    data, fit = run.data, run.fit
-    errors, band = (data["error_low"] + data["error_high"])[points] / 2, data["band"][points]
-    weights = np.bincount(band)[band] / np.bincount(band, errors**2)[band]  # the same at every phase
-    _, firsts, group = np.unique(data["phase_group"][points], return_index=True, return_inverse=True)
-    weights = weights / np.bincount(group, weights)[group]
-    value, model = (
-        np.bincount(group, weights * (each - fit["baseline"])[points]) for each in (data["value"], fit["best"])
-    )
-    found = np.array(
-        [data["phase"][points[firsts]] % 1, value, np.bincount(group, (weights * errors) ** 2) ** 0.5, model]
-    )
-    return found[:, np.argsort(found[0])] * [[1], [PPM], [PPM], [PPM]]
+def _kinds(run: Posterior) -> list[str]:
+    return [about["kind"] for about in run.info["by_observation"].values()]
+
+
+def _name(run: Posterior, observation: int) -> str:
+    return "" if observation == SEVERAL_OBSERVATIONS else plot_text(run.info["observations"][observation])
+
+
+def _white_title(run: Posterior, curve: int) -> str:
+    shortest, longest = run.white["wavelength"][curve]
+    span = f"{shortest:.3g}–{longest:.3g}" if longest > shortest else f"{shortest:.3g}"
+    return f"{_name(run, run.white['observation'][curve])} {span} µm".strip()
+
+
+def _draw_white_curve(upper: Axes, lower: Axes, run: Posterior, curve: int, index: int) -> None:
+    """The model and the residuals of the run with this index. The first run's data are drawn too."""
+    white = run.white
+    colour = run_colour(index)
+    points = np.flatnonzero(white["curve"] == curve)
+    points = points[np.argsort(white["phase"][points] % 1)]
+    phase = white["phase"][points] % 1
+    values = white["value"][points] * PPM
+    errors = white["error"][points] * PPM
+    residuals = values - white["best"][points] * PPM
+    observation = white["observation"][curve]
+    kind = "phase_curve" if observation == SEVERAL_OBSERVATIONS else _kinds(run)[observation]
+
+    has_whole_curve = "curves" in white and np.isfinite(white["curves"][..., curve]).all()
+    if has_whole_curve and kind != "light_curve":
+        draw_bands(upper, run.curves["phase"], white["curves"][..., curve] * PPM, colour)
+    else:  # at the data's own times, with the eclipse
+        for stretch in unbroken(phase):
+            draw_bands(upper, phase[stretch], white["quantiles"][:, points[stretch]] * PPM, colour)
+
+    if kind == "harmonics":
+        lower.fill_between(phase, residuals - errors, residuals + errors, color=colour, alpha=0.3, linewidth=0)
+        lower.plot(phase, residuals, color=colour, linewidth=1)
+        if index == 0:
+            draw_stated_curve(upper, phase, values, errors)
+            upper.legend(frameon=False, fontsize=8, loc="lower center")
+        return
+    size = 2 if len(points) > 40 else 3.5
+    lower.errorbar(phase, residuals, errors, fmt="o", color=colour, markersize=size, elinewidth=0.7)
+    if index == 0:
+        upper.errorbar(phase, values, errors, fmt="o", color="0.15", markersize=size, elinewidth=0.8, zorder=3)
 
 
 def white_light(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
-    """Each observation's weighted mean over its channels, with the best fit and the residuals."""
-    parts = []
-    for name, points in _sets(runs[0]):
-        known = np.unique(runs[0].data["wavelength"][points])
-        parts += [
-            (name, ends[[0, -1]]) for ends in np.split(known, np.flatnonzero(known[1:] > _FAR_APART * known[:-1]) + 1)
-        ]
-    figure = NotebookFigure((9, 0.5 + 3.4 * max(len(parts), 1)), layout="constrained")
-    rows = figure.subplots(2 * len(parts) or 2, sharex=True, height_ratios=[3, 1] * (len(parts) or 1))
-    for (name, ends), upper, lower in zip(parts, rows[::2], rows[1::2]):
-        for index, run in enumerate(runs):
-            points = dict(_sets(run)).get(name, np.empty(0, int))
-            points = points[(ends[0] <= run.data["wavelength"][points]) & (run.data["wavelength"][points] <= ends[1])]
-            if not len(points):
-                continue
-            (phase, value, error, model), colour = _white(run, points), run_colour(index)
-            if not index:
-                upper.errorbar(phase, value, error, fmt="o", color="0.15", markersize=2.5, elinewidth=0.7)
-            for own in unbroken(phase):
-                upper.plot(
-                    phase[own], model[own], "-" if len(own) > 8 else "_", color=colour, markersize=16, mew=2, zorder=3
-                )
-            lower.errorbar(phase, value - model, error, fmt="o", color=colour, markersize=2.5, elinewidth=0.7)
-        upper.set_title(f"{name} {ends[0]:.3g}" + f"–{ends[1]:.3g}" * int(ends[1] > ends[0]) + " µm", loc="left")
+    """The data, averaged over neighbouring channels, with the model's curve and bands and the best fit's residuals.
+
+    Each photometric filter has a panel of its own. Errors are those of independent channels.
+    """
+    first = runs[0]
+    count = len(first.white["observation"])
+    curves = evenly(count, _MOST_WHITE_CURVES)
+    columns = max(min(len(curves), 2 if len(curves) == 4 else 3), 1)
+    rows = max(math.ceil(len(curves) / columns), 1)
+    figure = NotebookFigure((max(4.4 * columns, 9), 0.5 + 4 * rows), layout="constrained")
+    grid = figure.add_gridspec(rows, columns)
+    for place, curve in enumerate(curves):
+        cell = grid[divmod(place, columns)].subgridspec(2, 1, height_ratios=(3, 1), hspace=0)
+        upper, lower = cell.subplots(sharex=True, squeeze=False)[:, 0]
+        title = _white_title(first, curve)
+        _draw_white_curve(upper, lower, first, curve, 0)
+        for index, run in enumerate(runs[1:], 1):
+            titles = [_white_title(run, other) for other in range(len(run.white["observation"]))]
+            if title in titles:
+                _draw_white_curve(upper, lower, run, titles.index(title), index)
+        if incomplete := first.white["incomplete"][curve]:
+            title += f"\n(without {incomplete} phases that lack channels)"
+        upper.set_title(title, loc="left")
         upper.set(ylabel="Planet / star (ppm)", xlim=(-0.02, 1.02))
-        lower.set(ylabel="Residual")
+        lower.set(ylabel="Residual", xlabel="Orbital phase")
         lower.axhline(0, color="0.6", linewidth=0.6)
-    rows[-1].set_xlabel("Orbital phase")
+    if len(curves) < count:
+        figure.supxlabel(f"{len(curves)} of {count} curves")
     return finish(figure, runs, labels)
 
 
@@ -89,10 +110,13 @@ def _label_cells(axis: Axis, centres: np.ndarray, widths: np.ndarray | None, cou
 def images(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
     """The data, the best fit and the residuals, by phase and wavelength: a row for each run and observation."""
     titles = names_of(runs, labels) if len(runs) > 1 or labels else [""]
-    rows = [(f"{title} {name}".strip(), run, points) for title, run in zip(titles, runs) for name, points in _sets(run)]
+    rows = []
+    for title, run in zip(titles, runs):
+        for observation, points in phase_resolved(run.given, _kinds(run)):
+            rows.append((f"{title} {_name(run, observation)}".strip(), run, points))
     figure, all_axes = panels(3 * len(rows) or 3, 3, (4.4, 3.6))
     for at, (title, run, points) in enumerate(rows):
-        data, fit, own = run.data, run.fit, all_axes[3 * at : 3 * at + 3]
+        data, fit, own = run.given, run.given, all_axes[3 * at : 3 * at + 3]
         phases, column = np.unique(
             np.column_stack([data["phase"] % 1, data["phase_group"]])[points], axis=0, return_inverse=True
         )

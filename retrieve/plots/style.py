@@ -59,6 +59,12 @@ def draw_bands(
     axes.plot(*((quantiles[2], x) if sideways else (x, quantiles[2])), color=colour, linewidth=1.2)
 
 
+def draw_stated_curve(axes: Axes, phase: np.ndarray, values: np.ndarray, errors: np.ndarray) -> None:
+    """Data that were given as a curve's coefficients have no points: draw that curve, with its 1 sigma band."""
+    axes.fill_between(phase, values - errors, values + errors, color="0.15", alpha=0.15, linewidth=0)
+    axes.plot(phase, values, "--", color="0.15", linewidth=1, zorder=3, label="Data, as their coefficients state them")
+
+
 def finish(figure: Figure, runs: Sequence[Posterior], labels: Sequence[str] | None, **placing: Any) -> Figure:
     """Name the runs, if there are several, and mark what is not to be quoted."""
     if (len(runs) > 1 or labels) and placing.get("loc") != "none":

@@ -10,12 +10,10 @@ from typing import Any
 import numpy as np
 
 from forward import Unphysical
-from forward.surface.orbit import orbital_phases
 from forward.transfer.picks import resample
+from priors import CentredLogRatio
 
 from .. import __version__
-from ..likelihood.light_curve import LightCurves
-from ..likelihood.term import OWN
 from ..plausibility import flat_emission
 from ..retrieval import Retrieval
 from ..running.pool import Pool
@@ -23,16 +21,21 @@ from ..samplers import SAMPLERS
 from ..samplers.interface import Samples
 from . import derived
 from .diagnostics import hidden_layers, referee
-from .formats import Groups
-from .noise import outliers, red_noise, scatter_by_bin
+from .formats import CURVE_PHASES, Groups
+from .goodness import by_observation
+from .limits import share_of_prior_below
+from .measured import measure
+from .modes import find_modes
 from .numerics import numerical_error, too_coarse
 from .posterior import Posterior
-from .predictive import CURVE_PHASES, EQUATOR, Predictor
+from .predictive import Draw, Predictor
 from .statistics import bands
+from .structure import EQUATOR
 
 _DRAWS = 2000
 _MOST_POINTWISE = 2e7  # draws x points that are stored
 _PRIOR_DRAWS = 4000
+_PRIOR_SPECTRA = 500  # of those draws, at which the derived quantities are computed
 
 
 def package_versions() -> dict[str, str]:
@@ -43,41 +46,17 @@ def package_versions() -> dict[str, str]:
     return found
 
 
-def _predict(pool: Pool, draws: np.ndarray) -> list[dict[str, Any]]:
-    return list(map(Predictor(pool.problem), draws))
+def _predict(pool: Pool, best: np.ndarray, draws: np.ndarray) -> list[Draw]:
+    return list(map(Predictor(pool.problem, best), draws))
 
 
-def _data(problem: Retrieval, predictor: Predictor, best: np.ndarray) -> dict[str, np.ndarray]:
-    points, globe = problem.points, problem.model.globe
-    data = {key: points.rows[key].copy() for key in ("moment", "wavelength", "value", "error_low", "error_high")}
-    for term, span in zip(problem.likelihood.terms, points.row_spans):
-        data["value"][span] = term.shown_values
-        if isinstance(term, LightCurves):
-            data["error_low"][span] = data["error_high"][span] = term.shown_errors
-    phases = orbital_phases(data["moment"], points.clocks, globe.layout.values(best)[globe.parts.orbit])
-    return data | {
-        "observation": points.observation_of,
-        "phase": np.where(points.is_transit, 0, phases),
-        "is_transit": points.is_transit,
-        "band": points.row_band,
-        "width": np.ptp(predictor.extents, axis=1)[points.row_band],
-        "phase_group": predictor.group_of,
-    }
+def _derive(pool: Pool, best: np.ndarray, draws: np.ndarray) -> list[dict[str, float]]:
+    return list(map(Predictor(pool.problem, best).of_spectra, draws))
 
 
-def _by_observation(problem: Retrieval, best: np.ndarray) -> tuple[dict[str, dict[str, Any]], list[str]]:
-    """How well each is fitted, and what is wrong with the light curves' residuals."""
-    found, warnings = {}, []
-    terms = problem.likelihood.each(best, problem.observer(best))
-    for dataset, (term, own, part) in zip(problem.points.datasets, terms):
-        observation, curve, chi2 = dataset.observation, dataset.curve, float(term.parts(own, part)[0])
-        found[observation.name] = {"kind": observation.kind, "n_data": len(term.values), "chi2": chi2}
-        if curve:
-            errors = own[OWN.error_inflation] * curve.errors
-            residuals = (term.values - term.as_observed(own, part))[curve.order] / errors
-            found[observation.name]["scatter"] = scatter = scatter_by_bin(curve, residuals)
-            warnings += outliers(curve, residuals) + red_noise(observation.name, scatter)
-    return found, warnings
+def _on_all_ranks(pool: Pool, function: Any, best: np.ndarray, draws: np.ndarray) -> list[Any]:
+    shares = np.array_split(draws, min(pool.world.size, 32))
+    return [result for share in pool.map(partial(function, pool, best), shares) for result in share]
 
 
 def _info(pool: Pool, samples: Samples, best: np.ndarray) -> dict[str, Any]:
@@ -93,9 +72,11 @@ def _info(pool: Pool, samples: Samples, best: np.ndarray) -> dict[str, Any]:
     return {
         "name": problem.config.path.stem,
         "sampler": settings.name,
-        "log_evidence": samples.log_evidence,
+        "log_evidence": None if samples.log_evidence is None else samples.log_evidence + problem.likelihood.log_unit,
+        "log_unit": problem.likelihood.log_unit,
         "log_evidence_error": samples.log_evidence_error,
         "chi2_best": float(problem.likelihood.chi2(best, problem.observer(best)).sum()),
+        "chi2_plain": float(problem.likelihood.plain_chi2(best, problem.observer(best)).sum()),
         "n_data": problem.points.data_count,
         "n_calls": pool.tally.calls,
         "effective_samples": samples.effective_samples,
@@ -114,41 +95,88 @@ def _info(pool: Pool, samples: Samples, best: np.ndarray) -> dict[str, Any]:
     }
 
 
-def _of_draws(problem: Retrieval, predictor: Predictor, predictions: list[dict[str, Any]], best: np.ndarray) -> Groups:
+def _of_one_mode(problem: Retrieval, predictor: Predictor, draws: list[Draw], best: np.ndarray) -> Groups:
     """The arrays that the whole posterior has, and that each of its modes has too."""
+    groups: Groups = {name: {} for name in ("fit", "given", "white", "curves", "profiles")}
+    for group, key in draws[0].arrays:
+        groups[group][key] = bands(np.array([draw.arrays[group, key] for draw in draws]))
 
-    def of(key: str) -> np.ndarray:
-        return bands(np.array([prediction[key] for prediction in predictions]))
+    points = problem.observer(best)
+    fitted, given = predictor.shown(best, points)
+    for group, shown in (("fit", fitted), ("given", given)):
+        groups[group]["best"] = shown.model
+        groups[group]["baseline"] = shown.baseline
+        groups[group]["residuals"] = (shown.values - shown.model) / shown.errors
+    groups["fit"]["chi2"] = problem.likelihood.chi2(best, points).sum()
+    groups["fit"]["chi2_plain"] = problem.likelihood.plain_chi2(best, points).sum()
 
-    globe, raw = problem.model.globe, problem.observer(best)
-    values, model, baseline, errors = problem.likelihood.shown(best, raw)
-    marks = globe.landmarks(globe.layout.values(best))
-    fit = {"best": model, "residuals": (values - model) / errors, "baseline": baseline, "quantiles": of("model")}
-    curves = {key: np.where(predictor.is_whole, of(key), np.nan) for key in ("offset", "amplitude")}
-    curves["quantiles"] = of("curves")
-    profiles = {key: of(key) for key in ("temperature", "equator", "abundance", "clouds")}
-    profiles["contribution"] = np.array([predictor.contributions(marks.columns, at) for at in marks.column_of.values()])
-    fit["chi2"] = problem.likelihood.chi2(best, raw).sum()
-    return {"fit": fit, "curves": curves | predictor.viewpoint(best), "profiles": profiles}
+    white_baseline = predictor.white.at_points(given.baseline)
+    groups["white"]["value"] = predictor.white.at_points(given.values) - white_baseline
+    groups["white"]["best"] = predictor.white.at_points(given.model) - white_baseline
+    groups["white"]["quantiles"] -= white_baseline
+
+    globe = problem.model.globe
+    landmarks = globe.landmarks(globe.layout.values(best))
+    contributions = [predictor.structure.contributions(landmarks.columns, at) for at in landmarks.column_of.values()]
+    groups["profiles"]["contribution"] = np.array(contributions)
+    groups["curves"] |= predictor.structure.appearance(best)
+    return groups
 
 
-def _derived(problem: Retrieval, predictions: list[dict[str, Any]], info: dict[str, Any]) -> dict[str, np.ndarray]:
-    measured, first = derived.measured_ratios(problem.model.globe, info["regions"]), predictions[0]
-    wanted = [name for name in first["derived"] if name in measured or not name.endswith(("C/O", "[M/H]"))]
-    found = {name: np.array([prediction["derived"][name] for prediction in predictions]) for name in wanted}
-    names = derived.merged_names(
-        found, len(info["regions"] if problem.model.globe.grid else problem.model.globe.regions)
-    )
-    info["derived_from"] = {
-        new: [problem.names[at] for at in measured[old]] for old, new in names.items() if old in measured
-    }
-    info["derived_units"] = {
-        name: next((unit for end, unit in derived.UNITS.items() if name.endswith(end)), "") for name in names.values()
-    }
+def _derived(
+    problem: Retrieval, predictor: Predictor, draws: list[Draw], info: dict[str, Any]
+) -> dict[str, np.ndarray]:
+    """Each derived quantity at the draws. What must be said of them is added to `info`."""
+    globe = problem.model.globe
+    sources = derived.measured_ratios(globe, info["regions"])
+    wanted = [name for name in draws[0].derived if name in sources or not name.endswith(("C/O", "[M/H]"))]
+    values = {name: np.array([draw.derived[name] for draw in draws]) for name in wanted}
+    names = derived.merged_names(values, len(info["regions"] if globe.grid else globe.regions))
+    info["derived_from"] = {}
+    info["other_carriers"] = {}
+    info["derived_units"] = {}
+    for name, merged in names.items():
+        info["derived_units"][merged] = next((unit for end, unit in derived.UNITS.items() if name.endswith(end)), "")
+        if name in sources:
+            info["derived_from"][merged] = [problem.names[index] for index in sources[name].main]
+            carriers = sources[name].other_carriers
+            info["other_carriers"][merged] = {problem.names[index]: carriers[index] for index in carriers}
     info["flux_observed"] = {
-        side: float(np.median([each["observed"][side] for each in predictions])) for side in first["observed"]
+        side: float(np.median([draw.flux_observed[side] for draw in draws])) for side in draws[0].flux_observed
     }
-    return {new: found[old] for old, new in names.items()}
+    extrapolations = predictor.coverage.extrapolations(info["flux_observed"])
+    info["extrapolated"] = {name: reason for name, reason in extrapolations.items() if name in names}
+    return {merged: values[name] for name, merged in names.items()}
+
+
+def _prior(pool: Pool, best: np.ndarray, derived_names: list[str], rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Draws from the part of the prior that describes an atmosphere. The posterior is judged against them."""
+    problem: Retrieval = pool.problem
+    draws = problem.physical_draws(_PRIOR_DRAWS, rng)[0]
+    found = _on_all_ranks(pool, _derive, best, draws[:_PRIOR_SPECTRA]) if problem.points.views else []
+    # The elemental ratios are not among these, as they are judged by their gases.
+    by_quantity = [[of_draw.get(name, np.nan) for of_draw in found] for name in derived_names]
+    return {
+        "samples": draws,
+        "bounds": np.array([parameter.fitted.prior.support for parameter in problem.parameters]),
+        "derived": np.reshape(by_quantity, (len(derived_names), len(found))),
+    }
+
+
+def _log_odds(mixing_ratios: np.ndarray) -> np.ndarray:
+    """The scale on which a clr prior is smooth."""
+    return np.log(mixing_ratios) - np.log(np.maximum(1 - mixing_ratios, 1e-16))
+
+
+def _find_modes(problem: Retrieval, samples: Samples, prior_draws: np.ndarray) -> tuple[np.ndarray, list[int]]:
+    columns = []
+    for parameter, values, draws in zip(problem.parameters, samples.points.T, prior_draws.T):
+        prior = parameter.fitted.prior
+        if isinstance(prior, CentredLogRatio):  # its prior has a peak at each end, which the data did not make
+            columns.append(share_of_prior_below(_log_odds(values), _log_odds(draws)))
+        else:
+            columns.append(np.log10(values) if prior.logarithmic else values)
+    return find_modes(np.column_stack(columns), samples.weights)
 
 
 def _true_profiles(problem: Retrieval, truth: dict[str, float]) -> dict[str, np.ndarray]:
@@ -160,55 +188,88 @@ def _true_profiles(problem: Retrieval, truth: dict[str, float]) -> dict[str, np.
     return {}
 
 
-def _review(problem: Retrieval, posterior: Posterior, predictions: list[dict[str, Any]], best: np.ndarray) -> None:
+def _review(problem: Retrieval, posterior: Posterior, draws: list[Draw], best: np.ndarray) -> None:
     """Add the warnings."""
     info = posterior.info
-    veiling = [p.name for p in problem.parameters if p.place.split(".")[-2] in ("chemistry", "clouds")]
-    beyond = Counter(
-        (region, table) for p in predictions for region, own in p["beyond_tables"].items() for table in own
-    )
-    info["by_observation"], of_noise = _by_observation(problem, best)
+    globe = problem.model.globe
+    info["by_observation"], of_the_fit = by_observation(problem, best)
     info["numerical_error"] = numerical_error(problem, best)
-    info["warnings"] += referee(posterior, {key: count / len(predictions) for key, count in beyond.items()})
-    info["warnings"] += hidden_layers(posterior, np.array([each["temperature"] for each in predictions]), veiling)
-    info["warnings"] += too_coarse(info["numerical_error"]) + of_noise
+
+    beyond_tables = Counter(
+        (region, table) for draw in draws for region, tables in draw.beyond_tables.items() for table in tables
+    )
+    veiling = [p.name for p in problem.parameters if p.place.split(".")[-2] in ("chemistry", "clouds")]
+    temperatures = np.array([draw.arrays["profiles", "temperature"] for draw in draws])
+    system = globe.system(globe.layout.values(best))
+    objections = [check(system) for dataset in problem.points.datasets for check in dataset.settled]
+
+    info["warnings"] += [objection for objection in objections if objection]
+    info["warnings"] += referee(posterior, {key: count / len(draws) for key, count in beyond_tables.items()})
+    info["warnings"] += of_the_fit
+    info["warnings"] += hidden_layers(posterior, temperatures, veiling)
+    info["warnings"] += too_coarse(info["numerical_error"])
     info["warnings"] += [
         f"At the best fit, {text}" for text in flat_emission(problem.model, problem.points, best[None])
     ]
 
 
 def assemble(pool: Pool, samples: Samples, facts: dict[str, Any]) -> Posterior:
+    """Predict from draws of the samples, and review the result. `facts` are the run's, and are added to its `info`."""
     problem: Retrieval = pool.problem
-    rng, points, globe = np.random.default_rng(0), problem.points, problem.model.globe
-    count = min(_DRAWS, 2 * len(samples.weights), _MOST_POINTWISE // len(points.rows))
+    globe = problem.model.globe
+    rng = np.random.default_rng(0)
+    best = samples.points[samples.log_likelihood.argmax()]
+    predictor = Predictor(problem, best)
+    rows = max(len(predictor.data["value"]), len(predictor.given["value"]))
+    count = min(_DRAWS, 2 * len(samples.weights), _MOST_POINTWISE // rows)
     chosen = resample(samples.weights, max(int(count), 50), rng)
-    shares = np.array_split(samples.points[chosen], min(pool.world.size, 32))
-    predictions = [prediction for share in pool.map(partial(_predict, pool), shares) for prediction in share]
-    best, predictor = samples.points[samples.log_likelihood.argmax()], Predictor(problem)
+    draws: list[Draw] = _on_all_ranks(pool, _predict, best, samples.points[chosen])
 
-    info: dict[str, Any] = (
-        _info(pool, samples, best) | facts | {"gases": predictor.gases, "warnings": [*samples.warnings]}
-    )
+    info = _info(pool, samples, best) | facts
+    info["gases"] = predictor.structure.gases
+    info["warnings"] = list(samples.warnings)
     info["regions"] = list(globe.landmarks(globe.layout.values(best)).column_of)
     info["seconds"] = info.get("seconds", {}) | {"likelihood": pool.tally.seconds}
-    groups, rows = _of_draws(problem, predictor, predictions, best), predictor.curve_points
-    for by in ("point", "phase"):
-        groups["fit"][f"log_likelihood_{by}s"] = np.array([each[f"by_{by}"] for each in predictions])
-    groups["fit"]["draws"], groups["curves"]["phase"] = chosen, CURVE_PHASES
-    groups["curves"] |= {"band": points.row_band[rows], "wavelength": points.rows["wavelength"][rows]}
-    groups["profiles"] |= {"pressure": problem.model.pressure, "levels": predictor.levels, "longitude": EQUATOR}
-    groups["profiles"] |= _true_profiles(problem, info["truth"])
-    groups["prior"] = {
-        "samples": problem.prior_transform(rng.random((_PRIOR_DRAWS, len(problem.names)))),
-        "bounds": np.array([parameter.fitted.prior.support for parameter in problem.parameters]),
+
+    groups = _of_one_mode(problem, predictor, draws, best)
+    groups["data"] = predictor.data
+    groups["given"] |= predictor.given
+    groups["white"] |= predictor.white.description()
+    groups["fit"] |= {
+        "draws": chosen,
+        "log_likelihood_points": np.array([draw.log_likelihood_points for draw in draws]),
+        "log_likelihood_phases": np.array([draw.log_likelihood_phases for draw in draws]),
     }
-    groups |= {"data": _data(problem, predictor, best), "derived": _derived(problem, predictions, info)}
+    curve_bands = predictor.curve_bands
+    measured = measure(problem, best, curve_bands[predictor.coverage.is_whole[curve_bands]])
+    groups["curves"] |= {
+        "phase": CURVE_PHASES,
+        "band": curve_bands,
+        "wavelength": predictor.wavelength[curve_bands],
+        "measured_offset": measured.offset[:, curve_bands],
+        "measured_amplitude": measured.amplitude[:, curve_bands],
+    }
+    groups["profiles"] |= {
+        "pressure": problem.model.pressure,
+        "levels": predictor.structure.levels,
+        "longitude": EQUATOR,
+    }
+    groups["profiles"] |= _true_profiles(problem, info["truth"])
+    groups["derived"] = _derived(problem, predictor, draws, info)
+    groups["prior"] = _prior(pool, best, list(groups["derived"]), rng)
+
+    mode_of_sample, parting = _find_modes(problem, samples, groups["prior"]["samples"])
+    groups["fit"] |= {"mode_of_sample": mode_of_sample, "parting": np.array(parting, np.intp)}
+
     arrays: dict[str, Any] = {"weights": samples.weights, "log_likelihood": samples.log_likelihood} | groups
     posterior = Posterior(problem.names, samples.points, config=problem.config.text, info=info, **arrays)
-    for index in range(len(posterior.mode_weights) * (len(posterior.mode_weights) > 1)):
-        own = [each for each, label in zip(predictions, posterior._split[0][chosen]) if label == index]
-        top = np.array(list(posterior.mode(index).best.values()))
-        for group, found in _of_draws(problem, predictor, own or [predictor(top)], top).items():
-            groups[group] |= {f"{key}@{index}": array for key, array in found.items()}
-    _review(problem, posterior, predictions, best)
+    if len(posterior.mode_weights) > 1:
+        mode_of_draw = mode_of_sample[chosen]
+        for index in range(len(posterior.mode_weights)):
+            own_draws = [draw for draw, mode in zip(draws, mode_of_draw) if mode == index]
+            own_best = posterior.samples[np.where(mode_of_sample == index, samples.log_likelihood, -np.inf).argmax()]
+            of_mode = _of_one_mode(problem, predictor, own_draws or [predictor(own_best)], own_best)
+            for group, found in of_mode.items():
+                groups[group] |= {f"{key}@{index}": array for key, array in found.items()}
+    _review(problem, posterior, draws, best)
     return posterior

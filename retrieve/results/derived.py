@@ -1,6 +1,7 @@
 """Quantities that follow from a draw. Each is derived only where the parameters and the data give it a meaning."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from forward.constants import ASTRONOMICAL_UNIT, SOLAR_RADIUS
 from forward.globe import Globe, Landmarks
 from forward.observing.observer import Observer
 from forward.quantities import Free
-from forward.system import ORBIT, STAR
+from forward.system import ORBIT, PLANET, STAR, System
 from forward.wavelengths import mean_planck
 
 ABUNDANCE_PRESSURE = 0.1  # bar; near the infrared photosphere of a hot Jupiter
@@ -20,30 +21,44 @@ _ALL_WAVELENGTHS = np.geomspace(0.05, 2000, 300)
 UNITS = {"[M/H]": "dex", "_day": "K", "_night": "K"}
 
 
-def measured_ratios(globe: Globe, landmarks: list[str]) -> dict[str, list[int]]:
-    """The ratios, by region, whose main carriers are fitted; each with the indices of its free H2O and CO, or of
-    equilibrium's own parameter."""
+class Sources(NamedTuple):
+    """The free parameters that set an elemental ratio, by their indices."""
+
+    main: list[int]  # H2O and CO, or else equilibrium's own parameter
+    other_carriers: dict[int, list[str]]  # other gases, each with those of C and O that it holds
+
+
+def measured_ratios(globe: Globe, landmarks: list[str]) -> dict[str, Sources]:
+    """The ratios, by region, whose main carriers are fitted."""
     found = {}
-    for name in (name for name in landmarks if name in globe.regions or globe.grid):
+    for name in landmarks:
+        if not (globe.grid or name in globe.regions):
+            continue
         chemistry = globe.regions["all" if globe.grid else name].chemistry
         free = {key: value.index for key, value in chemistry.values.items() if isinstance(value, Free)}
-        given = {*chemistry.values, *globe.grid_gases} & {*globe.species}
-        overrides = any(atoms_of(gas).keys() & {"C", "O"} for gas in given)  # then equilibrium's ratios do not hold
+        given_gases = {*chemistry.free_gases, *globe.grid_gases}
+        carried = {gas: sorted(atoms_of(gas).keys() & {"C", "O"}) for gas in given_gases}
+        carriers = sorted(gas for gas in given_gases if carried[gas])
         for ratio, key in (("C/O", "C_O"), ("[M/H]", "metallicity")):
-            if {"H2O", "CO"} <= free.keys():
-                found[f"{name}_{ratio}"] = [free["H2O"], free["CO"]]
-            elif key in free and not overrides:
-                found[f"{name}_{ratio}"] = [free[key]]
+            if "H2O" in free and "CO" in free:
+                others = {free[gas]: carried[gas] for gas in carriers if gas in free and gas not in ("H2O", "CO")}
+                found[f"{name}_{ratio}"] = Sources([free["H2O"], free["CO"]], others)
+            elif key in free and not carriers:  # a gas that is given by value would override equilibrium's ratios
+                found[f"{name}_{ratio}"] = Sources([free[key]], {})
     return found
 
 
 def elemental_ratios(marks: Landmarks, species: list[str], pressure: np.ndarray) -> dict[str, float]:
     """Each region's C/O, and its log (C + O)/H over the Sun's, from the gases in the model alone."""
-    layer = np.abs(np.log(pressure / ABUNDANCE_PRESSURE)).argmin()
+    place = np.interp(math.log(ABUNDANCE_PRESSURE), np.log(pressure), np.arange(len(pressure)))
+    above = min(int(place), len(pressure) - 2)
+    along = place - above
     counts = np.array([[atoms_of(gas).get(element, 0) for gas in species] for element in "COH"])
     found = {}
     for region, column in marks.column_of.items():
-        carbon, oxygen, hydrogen = counts @ marks.columns.ratios[column, layer]
+        # A gas that changes with height is linear in its logarithm.
+        ratios = marks.columns.ratios[column, above] ** (1 - along) * marks.columns.ratios[column, above + 1] ** along
+        carbon, oxygen, hydrogen = counts @ ratios
         found[f"{region}_C/O"] = carbon / oxygen if carbon and oxygen else math.nan
         metals = (carbon + oxygen) / hydrogen if hydrogen else 0
         found[f"{region}_[M/H]"] = math.log10(metals / _SOLAR_CARBON_AND_OXYGEN) if metals else math.nan
@@ -77,7 +92,7 @@ class Thermometer:
 
     def scale(self, values: np.ndarray) -> np.ndarray:
         """From intensity to flux ratio, (band)."""
-        return self._globe.area_ratio(values) / self._observer.starlight(values)
+        return self._globe.area_ratio(values) / self._observer.starlight(values[self._globe.parts.star])
 
     def blackbodies(self, values: np.ndarray) -> np.ndarray:
         """Flux ratios (TEMPERATURES, band)."""
@@ -105,20 +120,26 @@ def effective_temperature(wavelength: np.ndarray, brightness: np.ndarray, extent
     return 1000 * (spectrum.sum() / flux(_ALL_WAVELENGTHS, 1000).sum()) ** 0.25, observed.sum() / spectrum.sum()
 
 
-def energy_budget(globe: Globe, values: np.ndarray, day: float, night: float) -> dict[str, float]:
-    """From the effective temperatures, after Cowan & Agol (2011)."""
-    star, orbit, emitted = values[globe.parts.star], values[globe.parts.orbit], 1.5 * day**4 + 2.5 * night**4
+def _spheroid_area(elongation: float) -> float:
+    """The surface of a prolate spheroid, over that of the sphere of its short axes."""
+    eccentricity = math.sqrt(1 - elongation**-2)
+    if eccentricity == 0:
+        return 1.0
+    return (1 + elongation * math.asin(eccentricity) / eccentricity) / 2
+
+
+def energy_budget(system: System, day: float, night: float) -> dict[str, float]:
+    """The recirculation and the Bond albedo, from the effective temperatures in K (Cowan & Agol 2011).
+
+    Their equations 4 and 5 give  (1 − A) T_star⁴ (R_star / a)² = 3/2 T_day⁴ + 5/2 T_night⁴.  An elongated planet
+    intercepts the same starlight, but radiates from a larger surface. On an eccentric orbit the mean of 1 / r² is
+    1 / (a² √(1 − e²)).
+    """
+    star, planet, orbit = system
+    emitted = 1.5 * day**4 + 2.5 * night**4
     found = {"recirculation": 4 * night**4 / emitted}
     if star[STAR.temperature] and orbit[ORBIT.semi_major_axis]:
         nearness = star[STAR.radius] * SOLAR_RADIUS / (orbit[ORBIT.semi_major_axis] * ASTRONOMICAL_UNIT)
         received = star[STAR.temperature] ** 4 * nearness**2 / math.sqrt(1 - orbit[ORBIT.eccentricity] ** 2)
-        found["bond_albedo"] = 1 - emitted / received
+        found["bond_albedo"] = 1 - emitted * _spheroid_area(planet[PLANET.elongation]) / received
     return found
-
-
-def peak_phases(curves: np.ndarray) -> np.ndarray:
-    """The top of the parabola through each curve's highest three, for (phase from 0 to 1, curve); NaN if flat."""
-    top, own = curves[:-1].argmax(axis=0), np.arange(curves.shape[1])
-    before, at, after = curves[np.where(top, top - 1, -2), own], curves[top, own], curves[top + 1, own]
-    peaks = (top + (before - after) / np.minimum(2 * (before - 2 * at + after), -1e-300)) / (len(curves) - 1) % 1
-    return np.where(np.ptp(curves, axis=0) > 1e-4 * at, peaks, np.nan)

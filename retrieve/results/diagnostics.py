@@ -7,9 +7,14 @@ from .posterior import Posterior
 _FEW_SAMPLES = 400
 _EDGE = 0.05  # the share of the prior that counts as being at a bound
 _PILED_UP = 0.15  # this much of the posterior there is three times the prior's density
-_LIKE_THE_PRIOR = 0.08  # the largest gap between the two cumulative distributions
 _ALLOWANCES = ("model_error", "error_floor")  # at their lower bound these are merely not needed
-_NEVER_NEGATIVE = ("albedo", "edge_width", "common_share", "dilution")  # so a bound at zero is nature's own
+_NEVER_NEGATIVE = (
+    "albedo",
+    "edge_width",
+    "common_share",
+    "dilution",
+    "eccentricity",
+)  # so a bound at zero is nature's own
 _UNLIKELY = 1e-3
 _FROM_THE_FLOOR = 0.25
 _UNSEEN = 0.02  # of any channel's light comes from below the top of the unseen layers
@@ -18,23 +23,34 @@ _FREED = 1.5  # the factor by which a gas or cloud must widen that scatter
 
 
 def _against_priors(posterior: Posterior) -> list[str]:
-    pressed, uninformed = [], []
+    """These follow `Posterior.limit`, as the table does."""
+    pressed = []
     for name, prior, bounds in zip(posterior.names, posterior.prior["samples"].T, posterior.prior["bounds"]):
-        levels = np.linspace(_EDGE, 1 - _EDGE, 19)
-        below = np.array([posterior.weights[posterior[name] < value].sum() for value in np.quantile(prior, levels)])
-        if np.abs(below - levels).max() < _LIKE_THE_PRIOR:
-            uninformed.append(name)
-        for side, mass, bound in zip(("lower", "upper"), (below[0], 1 - below[-1]), bounds):
-            if side == "lower" and name.endswith(_ALLOWANCES + (_NEVER_NEGATIVE if bound == 0 else ())):
+        lowest, highest = np.quantile(prior, [_EDGE, 1 - _EDGE])
+        masses = posterior.weights[posterior[name] < lowest].sum(), posterior.weights[posterior[name] > highest].sum()
+        open_sides = posterior._open_sides(name)
+        for side, mass, bound, is_open in zip(("lower", "upper"), masses, bounds, open_sides):
+            if side == "lower" and (name.endswith(_ALLOWANCES) or (name.endswith(_NEVER_NEGATIVE) and bound == 0)):
                 continue
-            if mass > _PILED_UP and np.isfinite(bound):
+            if np.isfinite(bound) and is_open and mass > _PILED_UP:
                 pressed.append(f"{name} ({side}, {bound:g})")
-            elif mass > 0.5:
+            elif "normal" in posterior.info["parameters"][name]["prior"] and mass > 0.5:
                 pressed.append(f"{name} (the {side} tail of its normal prior)")
-    found = (
-        [f"Against a bound of the prior, so the result depends on that bound: {', '.join(pressed)}"] if pressed else []
-    )
-    return found + ([f"Much the same as the prior, so not measured: {', '.join(uninformed)}"] if uninformed else [])
+    found = []
+    if pressed:
+        found.append(f"Against a bound of the prior, so the result depends on that bound: {', '.join(pressed)}")
+    if unmeasured := [name for name in [*posterior.names, *posterior.derived] if posterior.limit(name) == "none"]:
+        found.append(f"Set by the prior, so not measured: {', '.join(unmeasured)}")
+    return found
+
+
+def _extrapolated_night(posterior: Posterior) -> list[str]:
+    reasons = posterior.info["extrapolated"]
+    if "T_eff_night" not in reasons:
+        return []
+    others = [name for name in ("T_bright_night", "recirculation", "bond_albedo") if name in reasons]
+    also = f", and with it {', '.join(others)}" if others else ""
+    return [f"T_eff_night is an extrapolation{also}: {reasons['T_eff_night']}. The intervals leave out that error"]
 
 
 def _modes(posterior: Posterior) -> list[str]:
@@ -54,16 +70,16 @@ def _goodness(posterior: Posterior) -> list[str]:
     # How many parameters the data truly constrain is unknown, so each test takes the lenient count.
     if 1 - chdtr(points, chi2) < _UNLIKELY:
         return [
-            f"A poor fit: chi2 = {chi2:.1f} for {points} points. The model or the errors are wrong, so the "
-            "intervals are too"
+            f"A poor fit: chi2 = {chi2:.1f} (chi2_plain = {posterior.info['chi2_plain']:.1f}) for {points} points. The "
+            "model or the errors are wrong, so the intervals are too"
         ]
     parts = posterior.info["by_observation"]
     if poor := [name for name, own in parts.items() if 1 - chdtr(own["n_data"], own["chi2"]) < _UNLIKELY / len(parts)]:
         return [f"A poor fit of {', '.join(poor)}, though chi2 is acceptable over all the data"]
     if points > len(posterior.names) and chdtr(points - len(posterior.names), chi2) < _UNLIKELY:
         return [
-            f"Too good a fit: chi2 = {chi2:.1f} for {points} points. The errors are overstated or correlated, or "
-            "there is no noise"
+            f"Too good a fit: chi2 = {chi2:.1f} (chi2_plain = {posterior.info['chi2_plain']:.1f}) for {points} points. "
+            "The errors are overstated or correlated, or there is no noise"
         ]
     return []
 
@@ -117,6 +133,7 @@ def hidden_layers(posterior: Posterior, temperatures: np.ndarray, veiling: list[
 def referee(posterior: Posterior, beyond_tables: dict[tuple[str, str], float]) -> list[str]:
     """`beyond_tables` is the share of the posterior in which a region leaves a table's temperatures."""
     found = _modes(posterior) + _goodness(posterior) + _against_priors(posterior) + _depth(posterior)
+    found += _extrapolated_night(posterior)
     if (count := posterior.info["effective_samples"]) < _FEW_SAMPLES:
         found.append(f"Only {count:.0f} effective samples, so the intervals are noisy; use more live points or steps")
     for region in dict.fromkeys(region for region, _ in beyond_tables):

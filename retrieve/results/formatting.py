@@ -9,6 +9,18 @@ _LATEX |= {"\\": r"\textbackslash{}", "^": r"\textasciicircum{}", "~": r"\textas
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
 
 
+HIDDEN_MISFIT = "A poor fit against the stated errors"
+BLACKBODY_STAR = (
+    "the star is taken to be a blackbody. A real one differs by up to tens of per cent in a band, and every flux "
+    'ratio with it; give star.spectrum, such as "phoenix"'
+)
+
+
+def chi2_text(chi2: float | None) -> str:
+    """Runs of earlier releases may lack chi2_plain."""
+    return "not stored" if chi2 is None else f"{chi2:.1f}"
+
+
 def latex_text(text: str) -> str:
     return text.translate(str.maketrans(_LATEX))
 
@@ -32,7 +44,7 @@ def latex_interval(low: float, middle: float, high: float) -> str:
 
 
 class Estimate(NamedTuple):
-    """What can be said of one quantity. `limit` is as `Posterior.limit` gives it, or "modes"."""
+    """What can be said of one quantity. `limit` is as `Posterior.limit` gives it, or "modes", or "fixed"."""
 
     quantiles: Sequence[float]  # at 5, 16, 50, 84 and 95 %
     limit: str | None
@@ -41,6 +53,8 @@ class Estimate(NamedTuple):
         lowest, low, middle, high, highest = self.quantiles
         if self.limit in ("none", "modes"):
             return "not measured" if self.limit == "none" else "several modes"
+        if self.limit == "fixed":
+            return f"{middle:.4g}"
         if not self.limit:
             return latex_interval(low, middle, high) if latex else "{} +{} -{}".format(*interval(low, middle, high))
         sign, bound = ("<", highest) if self.limit == "upper" else (">", lowest)

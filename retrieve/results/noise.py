@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from forward.system import System
+
 from ..data.light_curves import LightCurve
 
 _OUTLYING = 5  # robust standard deviations
@@ -21,13 +23,20 @@ def outliers(curve: LightCurve, residuals: np.ndarray) -> list[str]:
     ]
 
 
+def missing_eclipse(curve: LightCurve, system: System) -> list[str]:
+    if curve.timeline.follow(system).in_sight.min() <= 0.5:
+        return []
+    name = curve.observation.name
+    return [f"{name}: no point is in eclipse, so the planet's mean flux cannot be told from the star's"]
+
+
 def scatter_by_bin(curve: LightCurve, residuals: np.ndarray) -> dict[str, list[float]]:
     """For each bin "size": the rms over white noise's, in "channels" and in their "sum"; and how many "bins"."""
     summed = np.bincount(curve.time_of, residuals) / np.sqrt(np.bincount(curve.time_of))
     sizes = [
         size
         for size in (2 ** np.arange(20)).tolist()
-        if size == 1 or size * _FEWEST_BINS <= np.diff(curve.bounds).max()
+        if size == 1 or size * _FEWEST_BINS <= np.bincount(curve.channel_of).max()
     ]
 
     def scatter(series: list[np.ndarray], size: int) -> float:

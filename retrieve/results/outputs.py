@@ -11,13 +11,13 @@ from .posterior import Posterior
 
 def plot_names(posterior: Posterior) -> list[str]:
     """Those that have something to show. Format 1 lacks what some of them need."""
-    data, curves, profiles, info = posterior.data, posterior.curves, posterior.profiles, posterior.info
+    data, curves, profiles, info = posterior.given, posterior.curves, posterior.profiles, posterior.info
     if not data:
         return ["corner"]
     emitting = ~data["is_transit"]
     has_phases, has_regions = len(np.unique(data["phase_group"][emitting])) > 1, len(info["regions"]) > 1
     useful = {
-        "white_light": has_phases,
+        "white_light": has_phases and len(posterior.white["observation"]) > 0,
         "images": has_phases,
         "phase_curves": emitting.any(),
         "brightness": "blackbodies" in curves and emitting.any(),

@@ -1,165 +1,191 @@
-"""What the model says at a draw from the posterior: the data, whole phase curves and the columns of gas."""
+"""What the model says at one parameter vector: of the data, of whole phase curves, and of the derived quantities."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from forward.atmosphere.column import Columns
-from forward.globe import Landmarks
-from forward.surface.band_rings import PATTERN
-from forward.surface.orbit import ECLIPSE, View, follow_orbit, orbital_phases
-from forward.system import ORBIT
-from forward.transfer.rays import whole_disc
+from forward.surface.orbit import ANGLE, View, eclipse_phase, seen_phases
 
-from ..data.grouping import distinct
+from ..likelihood.joint import Shown
 from ..retrieval import Retrieval
 from . import derived
-from .formats import MAP_LATITUDE, MAP_LONGITUDE
+from .as_given import AsGiven, Rows, fitted_rows
+from .coverage import SIDES, Coverage
+from .extrema import TURNS, degrees_before, extrema
+from .formats import CURVE_PHASES
 from .statistics import evenly
+from .structure import Structure
+from .white_light import WhiteLight
 
-CURVE_PHASES, EQUATOR = np.linspace(0, 1, 73), np.arange(-177.5, 180, 5)
-_MOST_CURVES, _MOST_LEVELS = 120, 40
-_NEAR, _WIDEST_GAP = 0.15, 0.34  # of an orbit: from the data to a side that counts as seen; within a whole curve
+_MOST_CURVES = 120
+
+
+class _Spectra(NamedTuple):
+    """The planet's flux ratios, before any observation's dilution, scale and offset."""
+
+    points: np.ndarray  # those of the retrieval's own observer
+    by_phase: np.ndarray  # (CURVE_PHASES, emitting band)
+    by_angle: np.ndarray  # (TURNS, curve band); even steps of angle resolve the peak on any orbit
+    thermal: np.ndarray  # (SIDES, curve band): the planet's own heat, at eclipse and at transit
+
+
+class Draw(NamedTuple):
+    """All that is kept of one draw from the posterior."""
+
+    arrays: dict[tuple[str, str], np.ndarray]  # by the group and the key under which their quantiles are stored
+    derived: dict[str, float]
+    flux_observed: dict[str, float]  # by side: the share of its flux that the data's bands hold
+    log_likelihood_points: np.ndarray
+    log_likelihood_phases: np.ndarray
+    beyond_tables: dict[str, list[str]]
 
 
 class Predictor:
-    def __init__(self, problem: Retrieval) -> None:
-        self._problem, points, model = problem, problem.points, problem.model
-        # One point stands for each band of emission.
-        emitting = np.flatnonzero(~points.is_transit)
-        firsts = emitting[np.unique(points.row_band[emitting], return_index=True)[1]]
-        firsts = firsts[np.argsort(points.rows["wavelength"][firsts], kind="stable")]
-        self.curve_points = firsts[evenly(len(firsts), _MOST_CURVES)]
-        self._bands, self._wavelength = points.row_band[self.curve_points], points.rows["wavelength"][self.curve_points]
+    """Call it with a draw. What the data cover is judged once, on the orbit of the `best` fit."""
+
+    curve_bands: np.ndarray  # up to _MOST_CURVES of the bands of emission, in order of wavelength
+    wavelength: np.ndarray  # (band)
+    extents: np.ndarray  # (band, 2): where each band's response is over half of its peak, in µm
+
+    def __init__(self, problem: Retrieval, best: np.ndarray) -> None:
+        self._problem = problem
+        points = problem.points
+        model = problem.model
+        self._orbit = model.globe.system(model.globe.layout.values(best)).orbit
+        self._light_travel = model.globe.orbit.light_travel
+
+        first_rows = np.unique(points.row_band, return_index=True)[1]
+        self.wavelength = points.rows["wavelength"][first_rows]
+        emitting = np.flatnonzero(~points.is_transit[first_rows])
+        self._emitting = emitting[np.argsort(self.wavelength[emitting], kind="stable")]
+        self._stored_curves = evenly(len(emitting), _MOST_CURVES)
+        self.curve_bands = self._emitting[self._stored_curves]
         self.extents = np.array([b.wavelength[b.response >= b.response.max() / 2][[0, -1]] for b in points.bands])
-        # A group is one phase, in whichever observations it was seen; the transits make another.
-        self.group_of = distinct(np.where(points.is_transit, -1, points.clocks), points.rows["moment"].round(6))[1]
-        self.levels = evenly(len(model.pressure), _MOST_LEVELS)
-        self.gases = [gas for gas in model.globe.species if gas in model.optics.files]
-        self._see_coverage()
 
-        # The curves follow the data's points, so that one tracing of the columns serves both.
-        views = [*map(View, CURVE_PHASES), View(0, ECLIPSE)] if len(self._bands) else []
-        self._observer = model.observer(
-            model.optics.windows,
-            points.views + views,
-            np.append(points.view_of, len(points.views) + np.arange(len(views)).repeat(len(self._bands))),
-            np.append(points.band_of, np.tile(self._bands, len(views))),
-        )
+        self.as_given = AsGiven(problem)
+        fitted = fitted_rows(problem)
+        self._phase_groups = fitted.phase_groups()
+        self.data = self._columns(fitted)
+        self.given = self._columns(self.as_given.given)
+        self.given["is_filter"] = np.array([len(band.wavelength) > 2 for band in points.bands])[self.given["band"]]
+        self.white = WhiteLight(self.given, [observation.kind for observation in points.observations])
+        self._white_weights = self.white.band_weights(len(points.bands))[self._emitting]
+        self.coverage = Coverage.of(self.as_given.given, self._orbit, eclipse_phase(self._orbit, self._light_travel))
+
+        self._add_views()
         self._thermometer = derived.Thermometer(model, self._observer)
+        self.structure = Structure(problem, self._observer, self._thermometer, self.curve_bands)
 
-    def _see_coverage(self) -> None:
-        """In which bands the data see the day, the night and the whole curve."""
-        points, orbit = self._problem.points, self._problem.config.typical("orbit")
-        phases = orbital_phases(points.rows["moment"].copy(), points.clocks, orbit) % 1
-        self._eclipse, seen = orbital_phases(np.zeros(1), np.array([ECLIPSE]), orbit)[0], []
-        for band in range(len(points.bands)):
-            own = np.sort(phases[(points.row_band == band) & ~points.is_transit])
-            near = [(np.abs((own - side + 0.5) % 1 - 0.5) < _NEAR).any() for side in (self._eclipse, 0)]
-            seen.append([*near, len(own) and np.diff(own, append=own[0] + 1).max() < _WIDEST_GAP])
-        by_day, by_night, whole = np.array(seen, bool).T
-        self._sides, self.is_whole = {"day": by_day | whole, "night": by_night | whole}, whole[self._bands]
+    def _columns(self, rows: Rows) -> dict[str, np.ndarray]:
+        """As the posterior's groups `data` and `given` hold them."""
+        columns = {key: rows.rows[key].copy() for key in ("moment", "wavelength", "value", "error_low", "error_high")}
+        return columns | {
+            "observation": rows.observation_of,
+            "phase": rows.phases(self._orbit),
+            "is_transit": rows.is_transit,
+            "band": rows.band_of,
+            "width": np.ptp(self.extents, axis=1)[rows.band_of],
+            "phase_group": rows.phase_groups(),
+        }
 
-    def _of_spectra(self, values: np.ndarray, spectra: np.ndarray) -> tuple[dict[str, float], dict[str, float]]:
-        """Derived quantities, and the share of each side's flux that was observed."""
-        blackbodies, found, observed = self._thermometer.blackbodies(values)[:, self._bands], {}, {}
-        for (side, seen), spectrum in zip(self._sides.items(), spectra[[-1, 0]]):
-            if (own := seen[self._bands]).any():
-                found[f"T_bright_{side}"] = derived.mean_temperature(blackbodies[:, own], spectrum[None, own])[0]
-                brightness = self._wavelength[own], derived.invert(blackbodies[:, own], spectrum[own])
-                found[f"T_eff_{side}"], observed[side] = derived.effective_temperature(*brightness, self.extents[seen])
-        if len(observed) == 2:
-            found |= derived.energy_budget(self._problem.model.globe, values, found["T_eff_day"], found["T_eff_night"])
-        if self.is_whole.any():
-            found["peak_phase"] = derived.peak_phases(spectra[:-1, self.is_whole].sum(axis=1, keepdims=True))[0]
+    def _add_views(self) -> None:
+        """Observe the curves after the data's own points, so that one tracing of the columns serves both."""
+        points = self._problem.points
+        model = self._problem.model
+        views = list(points.views)
+        view_of = [points.view_of]
+        band_of = [points.band_of]
+        added = (
+            ([View(phase) for phase in CURVE_PHASES], self._emitting),
+            ([View(turns, ANGLE) for turns in TURNS], self.curve_bands),
+            ([View(0.5, ANGLE, thermal=True), View(0, ANGLE, thermal=True)], self.curve_bands),
+        )
+        for new_views, bands in added:
+            view_of.append(len(views) + np.arange(len(new_views)).repeat(len(bands)))
+            band_of.append(np.tile(bands, len(new_views)))
+            if len(bands):
+                views += new_views
+        self._part_ends = np.cumsum([len(part) for part in view_of[:-1]])
+        self._observer = model.observer(model.optics.windows, views, np.concatenate(view_of), np.concatenate(band_of))
+
+    def _spectra(self, x: np.ndarray) -> _Spectra:
+        points, by_phase, by_angle, thermal = np.split(self._observer(x), self._part_ends)
+        return _Spectra(
+            points,
+            by_phase.reshape(len(CURVE_PHASES), len(self._emitting)),
+            by_angle.reshape(len(TURNS), len(self.curve_bands)),
+            thermal.reshape(len(SIDES), len(self.curve_bands)),
+        )
+
+    def _peak_phases(self, turns: np.ndarray, values: np.ndarray) -> np.ndarray:
+        return seen_phases(turns, values[self._problem.model.globe.parts.orbit], self._light_travel)
+
+    def _derived(self, values: np.ndarray, spectra: _Spectra) -> tuple[dict[str, float], dict[str, float]]:
+        """The quantities that follow from the spectra, and the share of each side's flux that was observed."""
+        bands = self.curve_bands
+        blackbodies = self._thermometer.blackbodies(values)[:, bands]
+        found = {}
+        observed = {}
+        for side, spectrum in zip(SIDES, spectra.thermal):
+            sees_side = self.coverage.sees(side)
+            used = sees_side[bands]
+            if used.any():
+                found[f"T_bright_{side}"] = derived.mean_temperature(blackbodies[:, used], spectrum[None, used])[0]
+                brightness = derived.invert(blackbodies[:, used], spectrum[used])
+                found[f"T_eff_{side}"], observed[side] = derived.effective_temperature(
+                    self.wavelength[bands[used]], brightness, self.extents[sees_side]
+                )
+        if len(observed) == len(SIDES):
+            system = self._problem.model.globe.system(values)
+            found |= derived.energy_budget(system, found["T_eff_day"], found["T_eff_night"])
+        is_whole = self.coverage.is_whole[bands]
+        if is_whole.any():
+            peak = extrema(spectra.by_angle[:, is_whole].sum(axis=1, keepdims=True)).peak
+            found["peak_phase"] = self._peak_phases(peak, values).item() % 1
         return found, observed
 
-    def _structure(self, values: np.ndarray, marks: Landmarks) -> dict[str, np.ndarray]:
-        globe, regions = self._problem.model.globe, list(marks.column_of.values())
-        equator = np.zeros((len(EQUATOR), len(self.levels)))
-        for air, shining, _, cover in globe.surface.pieces(values, True, False, 4096):
-            equator += (
-                globe.surface.paint(cover, np.radians(EQUATOR), 0 * EQUATOR) @ air.temperature[:shining, self.levels]
-            )
-        ratios = marks.columns.ratios[regions][:, self.levels][..., list(map(globe.species.index, self.gases))]
+    def of_spectra(self, x: np.ndarray) -> dict[str, float]:
+        """Only the derived quantities that follow from the spectra."""
+        return self._derived(self._problem.model.globe.layout.values(x), self._spectra(x))[0]
+
+    def shown(self, x: np.ndarray, points: np.ndarray) -> tuple[Shown, Shown]:
+        """By row of the groups `data` and `given`."""
+        fitted = self._problem.likelihood.shown(x, points)
+        return fitted, self.as_given(x, points, fitted)
+
+    def _curves(self, x: np.ndarray, values: np.ndarray, spectra: _Spectra) -> dict[tuple[str, str], np.ndarray]:
+        gains, offsets = self._problem.likelihood.response(x)
+        as_observed = gains[self._emitting] * spectra.by_phase + offsets[self._emitting]
+        peaks, amplitudes = extrema(spectra.by_angle)
+        eclipse = eclipse_phase(values[self._problem.model.globe.parts.orbit], self._light_travel)
+        is_whole = self.coverage.is_whole[self.curve_bands]
         return {
-            "temperature": marks.temperature[regions],
-            "equator": equator,
-            "abundance": ratios,
-            "clouds": marks.clouds[regions],
+            ("curves", "quantiles"): as_observed[:, self._stored_curves],
+            ("curves", "offset"): np.where(is_whole, degrees_before(eclipse, self._peak_phases(peaks, values)), np.nan),
+            ("curves", "amplitude"): np.where(is_whole, amplitudes, np.nan),
+            ("white", "curves"): as_observed @ self._white_weights,
         }
 
-    def __call__(self, x: np.ndarray) -> dict[str, Any]:
-        problem, model = self._problem, self._problem.model
+    def __call__(self, x: np.ndarray) -> Draw:
+        model = self._problem.model
         values = model.globe.layout.values(x)
-        raw, spectra = np.split(self._observer(x), [len(problem.points.view_of)])
-        marks, (by_point, by_phase) = model.globe.landmarks(values), problem.likelihood.left_out(x, raw, self.group_of)
-        found, observed = derived.elemental_ratios(marks, model.globe.species, model.pressure), dict[str, float]()
-        arrays = self._structure(values, marks) | {
-            "curves": np.empty((0, 0)),
-            "offset": np.empty(0),
-            "amplitude": np.empty(0),
-        }
-        if len(self._bands):
-            spectra = spectra.reshape(-1, len(self._bands))
-            of_spectra, observed = self._of_spectra(values, spectra)
-            found, lead = found | of_spectra, self._eclipse - derived.peak_phases(spectra[:-1])
-            arrays["curves"] = problem.likelihood.in_bands_of(x, self.curve_points, spectra[:-1])
-            arrays |= {"offset": (360 * lead + 180) % 360 - 180, "amplitude": np.ptp(spectra[:-1], axis=0)}
-        return {key: array.astype(np.float32) for key, array in arrays.items()} | {
-            "model": problem.likelihood.shown(x, raw)[1],
-            "by_point": by_point,
-            "by_phase": by_phase,
-            "derived": found,
-            "observed": observed,
-            "beyond_tables": model.beyond_tables(x),
-        }
-
-    def _fluxes(self, columns: Columns, count: int) -> np.ndarray:
-        """Of a planet that is covered by each of the first columns, (column, band)."""
-        rays = self._observer.bands(self._problem.model.optics.fast(columns, count).intensities)[..., self._bands]
-        return whole_disc()[: rays.shape[1]] @ rays
-
-    def contributions(self, columns: Columns, index: int) -> np.ndarray:
-        """The share of each band's flux, over a uniform disc, that each layer of a column emits: (layer, band).
-
-        The emission above a level is that of the column cut off there, over a cold floor.
-        """
-        if not len(self._bands):
-            return np.zeros((columns.layers.shape[1], 0))
-        one = columns.select(np.array([index]))
-        above = self._fluxes(one, 1).repeat(one.layers.size, axis=0)  # the true floor counts with the lowest layer
-        parts = [(each, each.skies["layers"][0]) for each in (one, one.clear) if each]
-        for layer in range(parts[-1][1] - 1):
-            for each, count in parts:
-                each.skies["layers"], each.layers["floor_temperature"][:, : count - 1] = min(layer + 1, count), 1
-            above[layer] = self._fluxes(one, 1)
-        shares = np.maximum(np.diff(above, axis=0, prepend=0), 0)
-        return shares / np.maximum(shares.sum(axis=0), 1e-300)
-
-    def _temperature_map(self, values: np.ndarray) -> np.ndarray:
-        """Each place's brightness temperature in the data's bands; or, with only a transit, its layers' mean."""
-        model, globe, thermometer = self._problem.model, self._problem.model.globe, self._thermometer
-        longitude, latitude = (grid.ravel() for grid in np.meshgrid(*map(np.radians, (MAP_LONGITUDE, MAP_LATITUDE))))
-        total = np.zeros(len(longitude))
-        for piece, columns in globe.columns(values, True, False, model.optics.fast.batch):
-            if piece.shining:
-                own = piece.air.temperature[: piece.shining].mean(axis=1)
-                if len(self._bands):
-                    spectra = self._fluxes(columns, piece.shining) * thermometer.scale(values)[self._bands]
-                    own = derived.mean_temperature(thermometer.blackbodies(values)[:, self._bands], spectra)
-                total += globe.surface.paint(piece.cover, longitude, latitude) @ own
-        return total.reshape(len(MAP_LATITUDE), -1).astype(np.float32)
-
-    def viewpoint(self, x: np.ndarray) -> dict[str, np.ndarray]:
-        """What is needed to draw the planet at each of CURVE_PHASES, and to turn the data into temperatures."""
-        problem, globe = self._problem, self._problem.model.globe
-        values, rows = globe.layout.values(x), np.unique(problem.points.row_band, return_index=True)[1]
-        orbit = values[globe.parts.orbit]
-        return {
-            "longitude": np.degrees(follow_orbit(CURVE_PHASES, orbit)[2]),
-            "inclination": orbit[ORBIT.inclination],
-            "geometry": values[globe.parts.geometry][PATTERN],
-            "map": self._temperature_map(values),
-            "blackbodies": problem.likelihood.in_bands_of(x, rows, self._thermometer.blackbodies(values)),
-        }
+        spectra = self._spectra(x)
+        landmarks = model.globe.landmarks(values)
+        arrays: dict[tuple[str, str], Any] = self._curves(x, values, spectra)
+        arrays |= {("profiles", key): array for key, array in self.structure.profiles(values, landmarks).items()}
+        arrays = {place: array.astype(np.float32) for place, array in arrays.items()}
+        fitted, given = self.shown(x, spectra.points)
+        fitted_model = fitted.model.copy()  # so that the rest of what is shown can be freed
+        arrays["fit", "quantiles"] = fitted_model
+        arrays["given", "quantiles"] = fitted_model if given is fitted else given.model.copy()
+        arrays["white", "quantiles"] = self.white.at_points(given.model)
+        of_spectra, flux_observed = self._derived(values, spectra)
+        of_points, of_phases = self._problem.likelihood.left_out(x, spectra.points, self._phase_groups)
+        return Draw(
+            arrays=arrays,
+            derived=derived.elemental_ratios(landmarks, model.globe.species, model.pressure) | of_spectra,
+            flux_observed=flux_observed,
+            log_likelihood_points=of_points,
+            log_likelihood_phases=of_phases,
+            beyond_tables=model.beyond_tables(x),
+        )

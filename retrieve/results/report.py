@@ -7,8 +7,9 @@ from pathlib import Path
 
 from ..running.folder import PLOTS, REPORT, SIGNIFICANCE, write_atomically
 from .citations import bibtex
+from .formatting import HIDDEN_MISFIT
 from .posterior import Posterior
-from .summary import facts, observation_table, parameter_table, significance_table
+from .summary import facts, observation_table, parameter_table, significance_notes, significance_table
 
 _MOST_BYTES = 9e6  # of all images, which grow by a third as text
 _WIDEST = 2000  # pixels
@@ -35,8 +36,11 @@ def _verdict(posterior: Posterior) -> tuple[str, str]:
     warnings = posterior.info["warnings"]
     if not posterior.info["converged"]:
         return "bad", "The sampler has not converged. Do not quote these numbers."
-    if any(warning.startswith("A poor fit") for warning in warnings):
+    poor_fits = [warning for warning in warnings if warning.startswith("A poor fit")]
+    if any(not warning.startswith(HIDDEN_MISFIT) for warning in poor_fits):
         return "bad", "The model does not fit the data, so its intervals are not to be believed."
+    if poor_fits:
+        return "fair", "The sampler converged, but the model fits only with errors that are wider than the data's own."
     if warnings:
         which = "this warning" if len(warnings) == 1 else "these warnings"
         return "fair", f"The sampler converged. Answer {which} before you publish."
@@ -57,6 +61,7 @@ def write_report(posterior: Posterior, folder: Path) -> None:
         parameters=parameter_table(posterior),
         observations=observation_table(posterior),
         significance=significance_table(significance),
+        significance_notes=significance_notes(significance),
         latex=posterior.latex_table([*posterior.names, *posterior.derived]),
         images=_images(folder),
         captions=PLOTS,

@@ -2,37 +2,75 @@
 
 from typing import Any
 
-import numpy as np
-
+from .formatting import BLACKBODY_STAR, chi2_text
 from .posterior import Posterior
 from .statistics import LEVELS
 
-_FACTS = """log_evidence log_evidence_error chi2_best n_data n_calls sampler seed converged effective_samples rejections
-seconds warnings notes citations shortcuts numerical_error by_observation flux_observed""".split()
+_FACTS = [
+    "log_evidence",
+    "log_evidence_error",
+    "chi2_best",
+    "chi2_plain",
+    "n_data",
+    "n_calls",
+    "sampler",
+    "seed",
+    "converged",
+    "effective_samples",
+    "rejections",
+    "seconds",
+    "warnings",
+    "notes",
+    "citations",
+    "shortcuts",
+    "numerical_error",
+    "by_observation",
+    "flux_observed",
+    "extrapolated",
+]
 
 
 def parameter_table(posterior: Posterior) -> list[list[str]]:
     """Headings, and then rows."""
-    (headings, *rows), truth = posterior._table([*posterior.names, *posterior.derived]), posterior.info["truth"]
-    marks = [posterior.best, *[truth] * bool(truth)]
-    for name, row in zip(posterior.names, rows):
-        row += [f"{posterior._shown(name, np.array(mark.get(name, np.nan))):.5g}" for mark in marks]
-    headings += ["Best", "Truth"][: len(marks)]
-    return [headings, *(row + [""] * (len(headings) - len(row)) for row in rows)]
+    headings, *rows = posterior._table([*posterior.names, *posterior.derived])
+    marks = {"Best": posterior.best}
+    if posterior.info["truth"]:
+        marks["Truth"] = posterior.info["truth"]
+    for name, row in zip([*posterior.names, *posterior.derived], rows):
+        for values in marks.values():
+            is_given = name in posterior.names and name in values
+            row.append(f"{posterior._display(name)(values[name]):.5g}" if is_given else "")
+    return [[*headings, *marks], *rows]
 
 
 def observation_table(posterior: Posterior) -> list[list[str]]:
-    rows = [
-        [name, own["kind"], f"{own['n_data']:,}", f"{own['chi2']:.1f}", f"{own['chi2'] / own['n_data']:.3f}"]
-        for name, own in posterior.info["by_observation"].items()
-    ]
-    return [["Observation", "Kind", "Points", "chi2", "chi2 / N"], *rows]
+    rows = [["Observation", "Kind", "Points", "chi2", "chi2 / N", "chi2_plain", "chi2_plain / N"]]
+    for name, about in posterior.info["by_observation"].items():
+        row = [name, about["kind"], f"{about['n_data']:,}"]
+        for chi2 in (about["chi2"], about["chi2_plain"]):
+            row += [chi2_text(chi2), "" if chi2 is None else f"{chi2 / about['n_data']:.3f}"]
+        rows.append(row)
+    return rows
 
 
 def significance_table(found: dict[str, dict[str, Any]]) -> list[list[str]]:
-    forms = "{log_bayes_factor:.1f} +- {error:.1f}", "{chi2_gain:.1f}", "{sigma:.1f}", "{verdict}"
-    rows = [[name, *(form.format(**own) for form in forms)] for name, own in found.items()]
-    return [["Gas or cloud", "ln Bayes factor", "chi2 gained", "Sigma", "Evidence for it"], *rows]
+    """Of the entries of significance.json. Older ones lack some keys."""
+    rows = [["Gas or cloud", "ln Bayes factor", "chi2 gained", "chi2_plain gained", "Sigma", "Evidence for it"]]
+    for name, entry in found.items():
+        factor = f"{entry['log_bayes_factor']:.1f} +- {entry['error']:.1f}"
+        gains = [chi2_text(entry["chi2_gain"]), chi2_text(entry.get("chi2_plain_gain"))]
+        sigma = "-" if entry.get("prior_driven") else f"{entry['sigma']:.1f}"
+        rows.append([name, factor, *gains, sigma, entry["verdict"]])
+    return rows
+
+
+def significance_notes(found: dict[str, dict[str, Any]]) -> dict[str, list[str]]:
+    """For each gas or cloud: what stands against its Bayes factor."""
+    notes = {}
+    for name, entry in found.items():
+        notes[name] = [entry["prior_driven"]] if entry.get("prior_driven") else []
+        notes[name] += entry.get("warnings", [])
+    return notes
 
 
 def facts(posterior: Posterior) -> list[str]:
@@ -46,7 +84,8 @@ def facts(posterior: Posterior) -> list[str]:
     lines += [
         f"chi2 = {info['chi2_best']:.1f} for {info['n_data']:,} points"
         + (f", allowing for a model_error of {allowance:.1%}" if isinstance(allowance, float) and allowance else "")
-        + f"; {info['effective_samples']:,.0f} effective samples",
+        + f"; against the errors as stated, chi2_plain = {chi2_text(info['chi2_plain'])}",
+        f"{info['effective_samples']:,.0f} effective samples",
         f"{info['n_calls']:,} likelihood calls in {seconds['sampling']:.0f} s of sampling, "
         f"{seconds['likelihood'] / max(seconds['ranks'], 1e-9):.0%} of it in the likelihood",
     ]
@@ -54,6 +93,8 @@ def facts(posterior: Posterior) -> list[str]:
         lines.append(
             f"The data's bands hold {' and '.join(shares)} flux; the effective temperatures extrapolate to the rest"
         )
+    if not posterior._settings["star"].get("spectrum") and not posterior.data["is_transit"].all():
+        lines.append(BLACKBODY_STAR[0].upper() + BLACKBODY_STAR[1:])
     if shortcuts := info["shortcuts"]:
         lines.append(
             f"Shortcuts: {shortcuts['picks']:,} wavelengths and {shortcuts['layers']} layers, whose ln L was off by "
@@ -78,11 +119,12 @@ def _numbers(posterior: Posterior) -> dict[str, Any]:
         "parameters": {name: quantiles(name) for name in posterior.names},
         "derived": {name: quantiles(name) for name in derived},
         "limits": limits,
+        "several_modes": [name for name in [*posterior.names, *derived] if posterior._differs_by_mode(name)],
     }
 
 
 def summary(posterior: Posterior) -> dict[str, Any]:
-    modes = [
-        {"weight": weight} | _numbers(posterior.mode(index)) for index, weight in enumerate(posterior.mode_weights)
-    ]
+    modes = []
+    for weight, mode in zip(posterior.mode_weights, posterior._modes or [posterior]):
+        modes.append({"weight": weight} | {key: mode.info[key] for key in ("chi2_best", "chi2_plain")} | _numbers(mode))
     return {key: posterior.info[key] for key in _FACTS} | _numbers(posterior) | {"modes": modes}

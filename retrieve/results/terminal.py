@@ -9,6 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from .display import Display
 from .formatting import interval
 from .posterior import Posterior
 from .summary import facts, observation_table, parameter_table
@@ -33,10 +34,10 @@ def print_list(title: str, entries: Sequence[str]) -> None:
             print(textwrap.fill(entry, 118, initial_indent="  - ", subsequent_indent="    ", break_long_words=False))
 
 
-def interval_row(name: str, quantiles: np.ndarray, logarithmic: bool) -> list[str]:
-    """The name, the median and the 68 % interval."""
-    middle, up, down = interval(*(np.log10(quantiles) if logarithmic else quantiles))
-    return [f"log10 {name}" if logarithmic else name, middle, f"+{up} -{down}"]
+def interval_row(name: str, quantiles: np.ndarray, display: Display) -> list[str]:
+    """The name, the unit, the median and the 68 % interval."""
+    middle, up, down = interval(*display(quantiles))
+    return [f"log10 {name}" if display.logarithmic else name, display.unit, middle, f"+{up} -{down}"]
 
 
 def print_results(posterior: Posterior) -> None:

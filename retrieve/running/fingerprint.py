@@ -13,8 +13,10 @@ from ..errors import InputError
 from ..retrieval import Retrieval
 from ..samplers import LIMITS
 
-# Paths are replaced by what they hold, so a project can move. The others do not change a result.
-_LEFT_OUT = ("value", "file", "covariance", "filter", "spectrum", "particles", "max_time", *LIMITS)
+# Paths are replaced by what they hold, so a project can move. A `value` matters only through the data that were
+# prepared with it (see `data.settled`), and those are hashed as they are fitted.
+_LEFT_OUT = ("value", "file", "covariance", "filter", "spectrum", "particles")
+_LEFT_OUT_OF = {"opacity": ("gases", "cia"), "sampler": ("max_time",), "sampler.options": LIMITS}
 _PROBES = 4
 _FIRST_BUILT_IN = "8e47bd086e52394111b077c4088dfb5f0eed5a21986deea1bf5a2e9f6715c4d5"  # as format 1 had it
 
@@ -62,11 +64,8 @@ def _flatten(raw: Any, place: str) -> dict[str, Any]:
         return {place: [str(entry) if entry in (math.inf, -math.inf) else entry for entry in raw]}
     if not isinstance(raw, dict):
         return {place: raw}
-    kept = {
-        key: entry
-        for key, entry in raw.items()
-        if key not in _LEFT_OUT and (place, key) not in (("opacity", "gases"), ("opacity", "cia"))
-    }
+    left_out = _LEFT_OUT_OF.get(place, () if place.startswith("sampler") else _LEFT_OUT)
+    kept = {key: entry for key, entry in raw.items() if key not in left_out}
     return {k: v for key, entry in kept.items() for k, v in _flatten(entry, f"{place}.{key}".lstrip(".")).items()}
 
 
@@ -101,13 +100,22 @@ def require_same(manifest: dict[str, Any], now: dict[str, Any], folder: Path, is
         if before.get(key) != now.get(key):
             hashed = key in before and key in now and key.startswith(("opacity of", "data of", "stellar", "3D grid"))
             old, new = (str(side.get(key, "not given"))[:120] for side in (before, now))
-            changes.append(f"the {key} changed" if hashed else f"{key} was {old} and is now {new}")
+            how = ", in its file or through a `value` that prepares it" if key.startswith("data of") else ""
+            changes.append(f"the {key} changed{how}" if hashed else f"{key} was {old} and is now {new}")
     if changes:
         raise _refuse(folder, changes)
 
 
+def has_same_likelihood(manifest: dict[str, Any], problem: Retrieval) -> bool:
+    """Whether the run's probes still give their ln L. This catches whatever the fingerprint does not: a user's own
+    profile that was edited, or a release that corrects a fault.
+    """
+    return all(
+        math.isclose(problem.log_likelihood(x), value, rel_tol=1e-4, abs_tol=0.01) for *x, value in manifest["probes"]
+    )
+
+
 def require_same_code(manifest: dict[str, Any], problem: Retrieval, folder: Path) -> None:
-    """Code can change too: a user's own profile, or a release that corrects a fault."""
-    for *x, value in manifest["probes"]:
-        if not math.isclose(problem.log_likelihood(x), value, rel_tol=1e-4, abs_tol=0.01):
-            raise _refuse(folder, ["the same parameters now give another likelihood, so the model's code has changed"])
+    if not has_same_likelihood(manifest, problem):
+        change = "the same parameters now give another likelihood, so the model's code has changed, or one of its files"
+        raise _refuse(folder, [change])

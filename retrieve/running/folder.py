@@ -18,21 +18,24 @@ try:
 except ImportError:  # Windows
     fcntl = None  # type: ignore[assignment]
 
-FORMAT_VERSION = 2  # of the folder, and of the posterior in it
+FORMAT_VERSION = 3  # of the folder, and of the posterior in it
 MANIFEST, CHECKPOINT, STATUS, POSTERIOR = "run.json", "checkpoint.pkl", "status.npz", "posterior.h5"
 SUMMARY, REPORT, SIGNIFICANCE = "summary.json", "report.html", "significance.json"
-# With their captions.
+# With their captions, in the order of the report.
 PLOTS = {
-    "white_light": "Each observation's mean over its channels, with the best fit. Phase 0 is transit.",
-    "images": "Every phase and channel: the data, the best fit, and the residuals. White lines mark gaps.",
-    "spectra": "Spectra, with the model's 68 % and 95 % bands, and the best fit's residuals.",
+    "planet": "The best fit's brightness temperature, as the planet turns.",
+    "white_light": "Your data, averaged over each spectrograph's channels, with the model's median and its 68 % and "
+    "95 % bands. Each filter stands alone. Phase 0 is transit.",
     "phase_curves": "Phase curves, with the model's 68 % and 95 % bands, and the best fit's residuals.",
-    "brightness": "The temperature of a blackbody of the planet's radius that would be as bright.",
-    "offsets": "How far the model's peak comes before eclipse, and its height over the trough.",
+    "spectra": "Spectra, with the model's 68 % and 95 % bands, and the best fit's residuals.",
+    "images": "Every phase and channel: the data, the best fit, and the residuals. White lines mark gaps.",
+    "offsets": "How far the peak comes before eclipse, and its height over the trough. Points are measured from each "
+    "channel's data alone, by a fit of up to two harmonics. Bands are the model's.",
+    "brightness": "The temperature of a blackbody of the planet's radius that would be as bright. Reflected light "
+    "counts here, as it does in the data.",
     "temperature": "Temperatures, and beside them where the light comes from. Grey layers are not seen.",
     "abundances": "Volume mixing ratios, with 68 % and 95 % bands. Grey layers are not seen.",
     "equator": "Temperatures round the equator, and half of their 68 % interval. Veiled layers are not seen.",
-    "planet": "The best fit's brightness temperature, as the planet turns.",
     "corner": "The parameters. Contours hold 68 % and 95 %.",
 }
 PROVISIONAL = {name: f"provisional_{name}.png" for name in PLOTS}

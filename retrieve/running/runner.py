@@ -29,7 +29,7 @@ from ..samplers import check_options
 from ..samplers.interface import Samples, SamplingTask
 from ..shortcuts import route
 from .checkpoints import Checkpoints
-from .fingerprint import fingerprint, input_hashes, probe, require_same, require_same_code
+from .fingerprint import fingerprint, has_same_likelihood, input_hashes, probe, require_same, require_same_code
 from .folder import (
     CHECKPOINT,
     FORMAT_VERSION,
@@ -71,6 +71,16 @@ def _stopping_on_signals(pool: Pool) -> Iterator[None]:
             signal.signal(number, handler)
 
 
+def _warn_of_earlier_release(manifest: dict[str, Any], problem: Retrieval, folder: RunFolder) -> None:
+    """Its result still opens, but it may be one that has since been corrected."""
+    advice = "docs/upgrading.md lists the results to repeat"
+    if not has_same_likelihood(manifest, problem):
+        advice = "its likelihood has since been corrected, so repeat it, into another folder with --output"
+    print(
+        f"warning: {folder.path} holds a run of release {manifest['versions']['retrieve']}; {advice}", file=sys.stderr
+    )
+
+
 def _open_run(folder: RunFolder, problem: Retrieval, overwrite: bool) -> dict[str, Any]:
     """The manifest of the folder's run, which is begun here if there is none."""
     hashes, probes = input_hashes(problem), probe(problem)
@@ -80,14 +90,17 @@ def _open_run(folder: RunFolder, problem: Retrieval, overwrite: bool) -> dict[st
     manifest = folder.manifest()
     if manifest and (folder.is_finished() or (folder / CHECKPOINT).exists()):
         require_same(manifest, now, folder.path, folder.is_finished())
-        if not folder.is_finished():
+        if not folder.is_finished() or manifest["format_version"] == FORMAT_VERSION:
             require_same_code(manifest, problem, folder.path)
+        else:
+            _warn_of_earlier_release(manifest, problem, folder)
         return manifest
     seed = problem.config.sampler.seed
     manifest = {
         "format_version": FORMAT_VERSION,
         "config": os.path.relpath(problem.config.path.absolute(), folder.path.resolve()),
         "names": problem.names,
+        "units": [parameter.unit for parameter in problem.parameters],
         "logarithmic": [parameter.fitted.prior.logarithmic for parameter in problem.parameters],
         "seed": secrets.randbits(32) if seed is None else seed,
         "versions": package_versions(),

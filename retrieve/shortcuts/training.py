@@ -130,7 +130,7 @@ def _fit_bands(pool: Pool, draws: np.ndarray, design: np.ndarray, level: int, le
         np.concatenate(band_of),
     )
     ratios = np.array([_or_nan(observer, len(renumbered) - 1, x) for x in draws], np.float32)
-    star = observer.starlight(model.globe.layout.values(draws[0]))
+    star = observer.starlight(model.globe.layout.values(draws[0])[model.globe.parts.star])
     projection, near, found = np.linalg.qr(design)[0], len(design), []
     blocks = np.split(ratios, np.cumsum(list(map(len, view_of)))[:-1], axis=1)
     for picks, indices, block, band, points, target in zip(offered, own, blocks, *lesson):

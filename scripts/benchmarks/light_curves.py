@@ -44,7 +44,8 @@ def main() -> None:
             )
         )
     orbit: Config = {"orbit.t0": {"normal": [60000, 1e-4]}, "orbit.inclination": {"normal": [82.1, 0.1]}}
-    for label, changes in (("fixed", {}), ("fitted", orbit)):
+    radius: Config = {"planet.radius": {"normal": [1.036, 0.015]}}
+    for label, changes in (("fixed", {}), ("fixed, radius fitted", radius), ("fitted", orbit)):
         problems = [Retrieval.from_toml(case(work, count, channels, changes)) for count in (many // 30, many)]
         few, all_of_them = 1e3 * np.median(times(problems, 30), axis=1)
         print(f"orbit {label}: {few:.2f} ms per likelihood, and {all_of_them:.2f} ms with thirty times the points")

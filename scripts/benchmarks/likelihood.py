@@ -158,7 +158,8 @@ def phases(arguments: argparse.Namespace) -> None:
         draws = [globe.layout.values(x) for x in problem.physical_draws(500, np.random.default_rng(0))[0]]
         start = time.perf_counter()
         for values in draws:
-            globe.surface.weights(values[globe.parts.geometry], problem.observer.views(values).sight)
+            scene = problem.observer._scene(problem.observer.views.viewpoint(values))
+            globe.surface.weights(tuple(values[globe.parts.geometry]), scene.sight)
         print(f"geometry of 1,000 phases, free {label}: {(time.perf_counter() - start) / len(draws) * 1e3:.2f} ms")
 
 

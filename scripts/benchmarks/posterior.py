@@ -65,7 +65,7 @@ def both_ways(arguments: argparse.Namespace) -> None:
             {"sampler.shortcuts": shortcuts, "sampler.seed": seed} for seed in range(1 if arguments.small else 3)
         ]
         runs = [timed(config, f"shortcuts_{shortcuts}_{seed}", own, arguments) for seed, own in enumerate(changes)]
-        found.append(np.array([[run._shown(name, run.quantile(name)) for name in run.names] for run in runs]))
+        found.append(np.array([[run._on_priors_scale(name, run.quantile(name)) for name in run.names] for run in runs]))
     plain, quick = found[0].mean(axis=0), found[1]
     width = (plain[:, 2] - plain[:, 0]) / 2
     print("medians less the plain route's, in sigma:", ((quick[..., 1] - plain[:, 1]) / width).round(2), sep="\n")

@@ -44,17 +44,18 @@ class DenseMap(Map):
         air = self._air(
             values, self._sides(values), self._nodes_at(geometry, east, north), np.sort(rim, order="is_night")
         )
-        cover = Cover(geometry, np.array([east, north]), areas.repeat(_TURNS))
+        self._points = east, north, areas.repeat(_TURNS)
+        cover = Cover(tuple(geometry.tolist()), False, False)
         return [Piece(air, len(east), np.append(np.zeros(len(east)), np.full(len(rim), 1 / len(rim))), cover)]
 
     def weights(self, cover: Cover, sight: Sight) -> np.ndarray:
-        (east, north), tilt = cover.nodes, np.radians(sight.inclination)
+        (east, north, point_areas), tilt = self._points, np.radians(sight.inclination)
         facing = np.cos(east + np.radians(cover.geometry[GEOMETRY.offset]) - sight.longitudes[:, None])
         mu = np.maximum(
             [np.sin(tilt) * np.cos(north) * facing + side * np.cos(tilt) * np.sin(north) for side in (1, -1)], 0
         )
         table = row_coefficients(np.linspace(0, 1, 20_001)).astype(np.float32)
-        areas = (mu * cover.moments / np.pi).astype(np.float32)
+        areas = (mu * point_areas / np.pi).astype(np.float32)
         return (table[np.rint(mu * 20_000).astype(int)] * areas[..., None]).sum(axis=0)
 
 

@@ -19,7 +19,7 @@ PER_HERTZ = FLUX * MICRONS**2 / 2.99792458e14
 
 def light(**keys):
     star = Star(radius=1, **keys)
-    return Starlight(star, GRID)(np.array([number for _, number, _ in star.numbers()]))
+    return Starlight(star, GRID)(star.temperature, star.log_g)
 
 
 def from_file(folder, wavelength, flux, header="", **keys):

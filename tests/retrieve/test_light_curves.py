@@ -12,6 +12,7 @@ import retrieve
 from forward import ModelWarning
 from retrieve import InputError, Retrieval
 from retrieve.cli import main
+from retrieve.likelihood.light_curve_sums import TabulatedSums
 
 ORBIT = {"semi_major_axis": 0.0153, "inclination": 82.1, "period": 0.81, "t0": 59000.0}
 X, CHANNELS, ERROR = [1700, 700], np.array([3.6, 4.5]), 2e-4
@@ -51,7 +52,7 @@ def test_the_baseline_is_marginalised_as_a_plain_multivariate_normal_does_it(tmp
     for own, model in zip(flux.T, clean.T):
         design, mean = np.median(own) * model[:, None] * terms, np.median(own) * model * (1 + terms[:, -1] / 3)
         want += stats.multivariate_normal.logpdf(own, mean, design @ design.T + (1.2 * ERROR) ** 2 * np.eye(300))
-    assert problem.log_likelihood(X) == pytest.approx(want, abs=0.02)
+    assert problem.log_likelihood(X) == pytest.approx(want, abs=1e-3)
 
 
 def test_neither_normalisation_nor_drift_moves_the_atmosphere(tmp_path, noisy):
@@ -79,9 +80,7 @@ def test_a_fitted_orbit_or_radius_gives_what_a_fixed_one_does(tmp_path, noisy, p
     free = fitting(tmp_path, noisy, {place: {"uniform": [true - spread, true + spread]}}, times)
     want = [fitting(tmp_path, noisy, {place: value}, times).log_likelihood(X) for value in (true, other)]
     assert abs(want[0] - want[1]) > 3
-    assert [free.log_likelihood([value, *X]) for value in (true, other)] == pytest.approx(
-        want, abs=0.005 * np.ptp(want)
-    )
+    assert [free.log_likelihood([value, *X]) for value in (true, other)] == pytest.approx(want, abs=1e-4)
 
 
 def test_a_long_exposure_is_the_mean_of_its_moments(tmp_path):
@@ -106,7 +105,9 @@ def test_the_work_of_a_call_does_not_depend_on_the_number_of_times(tmp_path):
         fitting(tmp_path, np.ones((count, 2)), arrays={"phase": np.linspace(0.1, 0.9, count)}) for count in (300, 9000)
     )
     assert len(few.points.view_of) == len(many.points.view_of)
-    assert few.likelihood.terms[0]._grams.shape == many.likelihood.terms[0]._grams.shape
+    for problem in (few, many):
+        (sums,) = problem.likelihood.terms[0]._quick_sums
+        assert isinstance(sums, TabulatedSums) and sum(table.size for table in sums._tables) < 5000
 
 
 def test_eurekas_stage_4_and_stage_5(tmp_path, noisy):
@@ -132,7 +133,7 @@ def test_a_run_reports_red_noise_and_can_be_scored_and_simulated(tmp_path, noisy
     assert summary["n_data"] == 600 and any("red noise" in warning for warning in summary["warnings"])
     assert abs(posterior.best["day_T"] - 1700) < 50 and posterior.loo()["unreliable"] < 3
     night = retrieve.plots.brightness(posterior).axes[0].lines[0].get_ydata()
-    posterior.fit["baseline"] += 1e-3  # a baseline is no part of the planet's brightness
+    posterior.given["baseline"] += 1e-3  # a baseline is no part of the planet's brightness
     assert retrieve.plots.brightness(posterior).axes[0].lines[0].get_ydata() == pytest.approx(night)
     stored, posterior.curves["band"] = posterior.curves["band"], posterior.curves["band"] + 2  # of no observed band
     assert len(retrieve.plots.brightness(posterior).axes[0].containers) == 1  # the data are still drawn

@@ -107,7 +107,7 @@ def test_a_stellar_spectrum_from_a_file(tmp_path):
 
 
 def test_it_is_pure_and_close_to_the_twin_near_the_best_fit():
-    problem, rng = Retrieval.from_toml(FILES / "released/quickstart.toml"), np.random.default_rng(0)
+    problem, rng = Retrieval.from_toml(FILES / "released_0.1/quickstart.toml"), np.random.default_rng(0)
     best = np.array([7.5, 1912, 1268, 3.83e-5, 6.68e-5, 1638, 303, 325])
     first = problem.log_likelihood(best)
     for cube in rng.random((20, len(best))):

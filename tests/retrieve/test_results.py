@@ -122,7 +122,7 @@ def test_a_truth_that_this_model_cannot_have_is_no_obstacle(tmp_path):
     assert "true_temperature" not in assemble(Pool(problem, World()), samples, {}).profiles
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_a_stored_run_opens_whole_plots_and_compares(tmp_path, capsys, version):
     folder = shutil.copytree(FILES / f"format_{version}", tmp_path / "run")
     posterior, summary = Posterior.load(folder), json.loads((folder / "summary.json").read_text())

@@ -14,7 +14,7 @@ from retrieve import Posterior
 from retrieve.cli import main
 from retrieve.results.assemble import assemble
 from retrieve.results.citations import bibtex
-from retrieve.results.shapes import find_modes
+from retrieve.results.modes import find_modes
 from retrieve.results.summary import facts, summary
 from retrieve.running.folder import PLOTS
 from retrieve.running.pool import Pool
@@ -73,7 +73,7 @@ def test_limits_are_printed_as_limits(tmp_path):
     assert [posterior.limit(name) for name in gases] == [None, "upper", "none", "lower"]
     table = posterior.latex_table([*gases, "C/O"])
     assert re.search(r"CO\} & .* & \$< -5\.[23]\$ \(95", table) and "not measured" in table and "$> -2.9" in table
-    assert summary(posterior)["limits"]["C/O"]["limit"] == "upper"
+    assert summary(posterior)["limits"]["C/O"]["limit"] == "none"  # CO is a limit, and CH4 could be any amount more
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""What a median and an interval would hide: several modes, and limits."""
+"""Finds the modes of a posterior, which a median and an interval would hide."""
 
 import math
 
@@ -8,10 +8,12 @@ from .statistics import weighted_quantiles
 
 _LEAST_WEIGHT = 0.03  # of a mode
 _DEEP = 2.5  # the least factor between a valley's density and that of the lower peak beside it
-_REACHES = 0.35  # 0.19 for a posterior that is flat up to a bound, and 0.35 for a normal two sigma from it
+# A valley must also be this many times deeper than the samples' noise. It is the extreme of hundreds of windows.
+_SIGMAS = 7.5
+SIGMAS_OF_FORMAT_2 = 6.0  # its files hold arrays by mode, but not the modes themselves
 
 
-def _deepest_valley(values: np.ndarray, weights: np.ndarray, least: float) -> tuple[float, float]:
+def _deepest_valley(values: np.ndarray, weights: np.ndarray, least: float, sigmas: float) -> tuple[float, float]:
     """How deep it is, over the least that counts, and where. The density comes from the spacing of the quantiles."""
     effective = weights.sum() ** 2 / (weights @ weights)
     window = max(0.02, 40 / effective)
@@ -24,10 +26,10 @@ def _deepest_valley(values: np.ndarray, weights: np.ndarray, least: float) -> tu
     depths[np.abs(levels[2:-2] - 0.5) > 0.5 - least] = 0
     at = int(depths.argmax())
     at += int(np.diff(edges[at : at + 5]).argmax())
-    return depths.max() / max(math.log(_DEEP), 6 / math.sqrt(effective * window)), (edges[at] + edges[at + 1]) / 2
+    return depths.max() / max(math.log(_DEEP), sigmas / math.sqrt(effective * window)), (edges[at] + edges[at + 1]) / 2
 
 
-def find_modes(shown: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, list[int]]:
+def find_modes(shown: np.ndarray, weights: np.ndarray, sigmas: float = _SIGMAS) -> tuple[np.ndarray, list[int]]:
     """Each sample's mode, the heaviest being 0, and the parameters that part them.
 
     The samples (sample, parameter) are cut at the deepest valley of any parameter, and so on within each part.
@@ -37,7 +39,7 @@ def find_modes(shown: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, list
         own = waiting.pop()
         least = _LEAST_WEIGHT * weights.sum() / weights[own].sum()
         (depth, cut), index = max(
-            (_deepest_valley(column, weights[own], least), at) for at, column in enumerate(shown[own].T)
+            (_deepest_valley(column, weights[own], least, sigmas), at) for at, column in enumerate(shown[own].T)
         )
         below = shown[own, index] < cut
         if depth > 1 and weights[own][below].any() and weights[own][~below].any():
@@ -48,11 +50,3 @@ def find_modes(shown: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, list
     for label, own in enumerate(sorted(done, key=lambda own: -weights[own].sum())):
         labels[own] = label
     return labels, sorted(set(parting))
-
-
-def limit_kind(values: np.ndarray, weights: np.ndarray, bounds: np.ndarray) -> str | None:
-    """Which side is measured, if the other runs into its prior's bound: "upper", "lower", or "none"."""
-    lowest, low, high, highest = weighted_quantiles(values, weights, [0.025, 0.16, 0.84, 0.975])
-    open_below = lowest - bounds[0] < _REACHES * (low - lowest)
-    open_above = bounds[1] - highest < _REACHES * (highest - high)
-    return "none" if open_below and open_above else "upper" if open_below else "lower" if open_above else None

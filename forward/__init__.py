@@ -4,7 +4,7 @@ from .atmosphere.chemistry import Chemistry
 from .atmosphere.clouds import Clouds
 from .atmosphere.regions import Region
 from .atmosphere.temperature import Temperature, register_profile
-from .errors import ModelError, ModelWarning, Unphysical
+from .basics.errors import ModelError, ModelWarning, Unphysical
 from .model import Model
 from .opacity.loading import Opacity
 from .surface.grid import Grid

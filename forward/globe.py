@@ -10,13 +10,13 @@ import numpy as np
 
 from .atmosphere.clouds import cloud_pressures
 from .atmosphere.column import Columns, Hydrostatics
-from .atmosphere.regions import Pantry, Region
+from .atmosphere.regions import Region, SharedByRegions
 from .atmosphere.species import molecular_mass
-from .constants import JUPITER_RADIUS, SOLAR_RADIUS
-from .errors import ModelError, ModelWarning, require_choice, warn
-from .quantities import Layout
+from .basics.constants import JUPITER_RADIUS, SOLAR_RADIUS
+from .basics.errors import ModelError, ModelWarning, require_choice, warn
+from .basics.quantities import Layout
 from .surface.bands import Bands, cover_with_bands
-from .surface.base import REGIONS, Piece, Surface
+from .surface.base import REGIONS, ColumnBatch, Surface
 from .surface.grid import ALL, Grid, GridSurface, grid_region, load_fields
 from .surface.map import Map, check_map_regions
 from .system import MAX_DETAIL, PLANET, STAR, Atmosphere, Geometry, Orbit, Planet, Star, System
@@ -31,7 +31,7 @@ class Parts(NamedTuple):
     geometry: slice
 
 
-class Landmarks(NamedTuple):
+class RegionColumns(NamedTuple):
     """A few columns that describe the planet. Several names may share one."""
 
     column_of: dict[str, int]
@@ -79,10 +79,10 @@ class Globe:
         What has been loaded for a globe that is `like` this one is not loaded again.
         """
         check_regions(regions, geometry, grid)
-        self.reflects = planet.albedo != 0
-        if self.reflects and orbit.semi_major_axis is None:
+        self.has_albedo = planet.albedo != 0
+        if self.has_albedo and orbit.semi_major_axis is None:
             raise ModelError("reflected light (planet.albedo) needs orbit.semi_major_axis")
-        self.mirrors = _check_scattering(atmosphere, planet, orbit, regions)
+        self.scatters_starlight = _check_scattering(atmosphere, planet, orbit, regions)
         levels, reference = atmosphere.levels[: (bottom or atmosphere.layers) + 1], planet.reference_pressure
         if isinstance(reference, int | float) and not levels[0] <= reference <= levels[-1]:
             raise ModelError(f"planet.reference_pressure, {reference:g} bar, lies outside atmosphere.pressure_range")
@@ -92,17 +92,19 @@ class Globe:
         self.parts = parts = Parts(*(self.layout.add(part.numbers()) for part in (star, planet, orbit, geometry)))
         fields = load_fields(grid, self.regions[ALL], atmosphere) if grid else None
         self.grid_gases = list(fields.gases) if fields else []
-        loaded = like._pantry.tables if like else {}
-        pantry = Pantry(self.regions, self.grid_gases, atmosphere, levels[-1], self.layout, parts.planet, loaded)
-        self._pantry: Pantry = pantry
-        self.species, self.equilibrium, self.particles = pantry.species, pantry.table, pantry.particles
+        loaded = like._shared.tables if like else {}
+        shared = SharedByRegions(
+            self.regions, self.grid_gases, atmosphere, levels[-1], self.layout, parts.planet, loaded
+        )
+        self._shared: SharedByRegions = shared
+        self.species, self.equilibrium, self.particles = shared.species, shared.table, shared.particles
         self.surface: Surface
         if fields:
-            self.surface = GridSurface(fields, self.regions[ALL], pantry, parts.geometry, parts.orbit)
+            self.surface = GridSurface(fields, self.regions[ALL], shared, parts.geometry, parts.orbit)
         elif geometry.surface == "map":
-            self.surface = Map(regions, geometry, pantry, parts.geometry, parts.orbit)
+            self.surface = Map(regions, geometry, shared, parts.geometry, parts.orbit)
         else:
-            self.surface = Bands(regions, geometry, pantry, parts.geometry)
+            self.surface = Bands(regions, geometry, shared, parts.geometry)
         masses = np.array([molecular_mass(gas) for gas in self.species])
         is_patchy = any(region.clouds.fraction != 1 for region in self.regions.values())
         self._hydrostatics = Hydrostatics(atmosphere.levels, masses, len(levels) - 1, is_patchy)
@@ -121,25 +123,25 @@ class Globe:
                 self.star, self.planet, self.orbit, geometry, atmosphere, self.regions, self.grid, layers, self
             )
 
-    def columns(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> Iterator[tuple[Piece, Columns]]:
+    def columns(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> Iterator[tuple[ColumnBatch, Columns]]:
         """The surface's pieces, each with its columns. Raises `Unphysical` if the values describe no atmosphere."""
         planet, base = values[self.parts.planet], 0.0
-        for piece in self.surface.pieces(values, disc, limb or self.planet.reference_pressure is not None, batch):
-            base = base or self._hydrostatics.base_radius(piece.air, piece.limb, planet)
-            yield piece, self._hydrostatics(piece.air, planet, base)
+        for piece in self.surface.batches(values, disc, limb or self.planet.reference_pressure is not None, batch):
+            base = base or self._hydrostatics.base_radius(piece.profiles, piece.limb, planet)
+            yield piece, self._hydrostatics(piece.profiles, planet, base)
 
-    def landmarks(self, values: np.ndarray) -> Landmarks:
-        (index, air), base = self.surface.landmarks(values), 1.0
+    def region_columns(self, values: np.ndarray) -> RegionColumns:
+        (index, air), base = self.surface.region_columns(values), 1.0
         if self.planet.reference_pressure is not None:
             base = next(self.columns(values, False, True, 1))[1].base
         columns, levels = self._hydrostatics(air, values[self.parts.planet], base), self.atmosphere.levels
-        return Landmarks(index, air.temperature, columns, cloud_pressures(air.clouds, levels[0], levels[-1]))
+        return RegionColumns(index, air.temperature, columns, cloud_pressures(air.clouds, levels[0], levels[-1]))
 
     def temperature_ranges(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
         """The coldest and the hottest layer in sight, in each region."""
         if isinstance(self.surface, GridSurface):
             return {"grid": self.surface.temperature_range}
-        marks = self.landmarks(values)
+        marks = self.region_columns(values)
         seen = {name: marks.columns.visible(marks.column_of[name])["temperature"] for name in self.regions}
         return {name: (layers.min(), layers.max()) for name, layers in seen.items()}
 

@@ -6,28 +6,28 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import builtin, public
 from .atmosphere import equilibrium
 from .atmosphere.regions import Region
 from .atmosphere.temperature import PROFILES
-from .constants import JUPITER_RADIUS
-from .errors import ModelError, warn
+from .basics.constants import JUPITER_RADIUS
+from .basics.errors import ModelError, warn
 from .globe import Globe
-from .observing.observer import Observer
+from .observing.observer import Observables, Observer
 from .observing.reduce import TRANSIT
 from .observing.starlight import Starlight
 from .observing.timeline import Timeline, require_clear_orbit
-from .observing.windows import Window
+from .observing.windows import BandWeights
 from .opacity import continuum, particles
 from .opacity.loading import Opacity
 from .optics import Observe, Optics
+from .sources import builtin, public
 from .surface.grid import Grid
 from .surface.orbit import PHASE, View, warn_if_degrees
 from .system import PLANET, Atmosphere, Geometry, Orbit, Planet, Star
 from .transfer import scattering
 from .transfer.fast import FastTransfer, Transfer
 from .transfer.packing import Allocator, allocate_privately
-from .transfer.picks import Picks, picked_absorbers
+from .transfer.sampled_wavelengths import SampledWavelengths, sampled_absorbers
 
 _NO_PARAMETERS = np.empty(0)
 
@@ -69,26 +69,30 @@ class Model:
         self.wavelength, self.pressure = self.optics.grid.wavelength, atmosphere.pressure
 
     def observer(
-        self, windows: Sequence[Window], views: Sequence[View], view_of: np.ndarray, band_of: np.ndarray
+        self,
+        observables: Observables,
+        *,
+        windows: Sequence[BandWeights] | None = None,
+        globe: Globe | None = None,
+        sampled: SampledWavelengths | None = None,
     ) -> Observer:
-        return Observer(self.globe, self.optics.fast, self.starlight, windows, views, view_of, band_of)
+        """Make the function from a parameter vector to these observables. This is the only way to make one.
 
-    def refined_observer(
-        self, globe: Globe, views: Sequence[View], view_of: np.ndarray, band_of: np.ndarray
-    ) -> Observer:
-        """Of the loaded bands, for a `varied` globe."""
-        transfer = self.optics.fast.within(globe.atmosphere)
-        return Observer(globe, transfer, self.starlight, self.optics.windows, views, view_of, band_of)
-
-    def picked_observer(
-        self, globe: Globe, picks: Picks, windows: Sequence[Window], views: Sequence[View], view_of: np.ndarray,
-        band_of: np.ndarray,
-    ) -> Observer:  # fmt: skip
-        """Of windows on a few picks, for a `varied` globe."""
-        absorbers = picked_absorbers(self.optics.fast, picks, globe.atmosphere.pressure)
-        clouds = self.optics.fast.clouds[..., picks.cell]
-        transfer = Transfer([FastTransfer(absorbers, picks.grid, clouds, globe.species, globe.atmosphere)])
-        return Observer(globe, transfer, self.starlight.at(picks.cell), windows, views, view_of, band_of)
+        By default the bands are those of the data that the model was loaded for; `windows` gives others. `globe` is a
+        `varied` copy of the model's own, with other layers or detail. With `sampled`, only those wavelengths are
+        traced, and the windows are on them.
+        """
+        globe = globe or self.globe
+        transfer = self.optics.fast
+        starlight = self.starlight
+        if sampled is not None:
+            absorbers = sampled_absorbers(transfer, sampled, globe.atmosphere.pressure)
+            clouds = transfer.clouds[..., sampled.cell]
+            transfer = Transfer([FastTransfer(absorbers, sampled.grid, clouds, globe.species, globe.atmosphere)])
+            starlight = starlight.at(sampled.cell)
+        elif globe is not self.globe:
+            transfer = transfer.within(globe.atmosphere)
+        return Observer(globe, transfer, starlight, self.optics.windows if windows is None else windows, observables)
 
     def beyond_tables(self, x: np.ndarray = _NO_PARAMETERS) -> dict[str, list[str]]:
         return self.optics.beyond_tables(self.globe.temperature_ranges(self.globe.layout.values(x)))
@@ -99,8 +103,10 @@ class Model:
 
     def _at_every_wavelength(self, views: list[View], view_of: np.ndarray) -> np.ndarray:
         cells = len(self.wavelength)
-        windows = [Window(index, np.ones(1)) for index in range(cells)]
-        observer = self.observer(windows, views, view_of.repeat(cells), np.tile(np.arange(cells), len(view_of)))
+        windows = [BandWeights(index, np.ones(1)) for index in range(cells)]
+        observer = self.observer(
+            Observables(views, view_of.repeat(cells), np.tile(np.arange(cells), len(view_of))), windows=windows
+        )
         self.warn_if_beyond_tables()
         return observer(_NO_PARAMETERS).reshape(len(view_of), cells)
 
@@ -130,7 +136,7 @@ class Model:
         """
         values = self.globe.layout.values(_NO_PARAMETERS)
         kilometres, found = values[self.globe.parts.planet][PLANET.radius] * JUPITER_RADIUS / 1e3, {}
-        index, temperature, columns, _ = self.globe.landmarks(values)
+        index, temperature, columns, _ = self.globe.region_columns(values)
         for name, column in index.items():
             layers, altitude = columns.visible(column), np.full(len(self.pressure), np.nan)
             altitude[: len(layers)] = (2 / (1 / layers["top"] + 1 / layers["bottom"]) - 1) * kilometres

@@ -5,17 +5,17 @@ from pathlib import Path
 
 import numpy as np
 
-from .errors import warn
+from .basics.errors import warn
 from .globe import Globe
-from .observing.windows import Window, keep_observed
-from .opacity.loading import Opacity, gather_absorbers, needed_gases, needed_pairs, open_stretches
+from .observing.windows import BandWeights, keep_observed
+from .opacity.loading import Opacity, gather_absorbers, needed_gases, needed_pairs, open_segments
 from .opacity.particles import cloud_table
-from .opacity.stretches import Stretch
+from .opacity.segments import TableSegment
 from .transfer.fast import FastTransfer, Transfer
 from .transfer.packing import Allocator
 from .wavelengths import WavelengthGrid
 
-Observe = Callable[[WavelengthGrid], list[Window]]
+Observe = Callable[[WavelengthGrid], list[BandWeights]]
 
 
 class Optics:
@@ -25,7 +25,7 @@ class Optics:
         """`observe` says what will be observed on the tables' grid; then only those wavelengths are loaded."""
         atmosphere, chemistries = globe.atmosphere, [region.chemistry for region in globe.regions.values()]
         entries = needed_gases(opacity, chemistries, atmosphere.H_minus, globe.grid_gases)
-        stretches = open_stretches(entries, opacity.partial)
+        stretches = open_segments(entries, opacity.partial)
         whole = WavelengthGrid.joined([stretch.grid for stretch in stretches])
         self.grid, self.windows = keep_observed(whole, observe(whole)) if observe else (whole, [])
         pairs, parts = [entry.open() for entry in needed_pairs(opacity, globe.species)], []
@@ -33,7 +33,7 @@ class Optics:
         self._limits: dict[str, tuple[float, float]] = {}
         for tables, grid in stretches:
             if len(observed := np.flatnonzero(np.isin(grid.wavelength, self.grid.wavelength))):
-                stretch = Stretch(tables, grid.select(observed))
+                stretch = TableSegment(tables, grid.select(observed))
                 parts.append((gather_absorbers(stretch, pairs, globe.species, atmosphere), stretch.grid))
                 for table in tables:
                     self.files[table.gas] = list(dict.fromkeys([*self.files.get(table.gas, []), table.path]))

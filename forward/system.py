@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .errors import ModelError, require_choice
-from .quantities import ANGLE, PRESSURE, Number, Part, Quantity, number
+from .basics.errors import ModelError, require_choice
+from .basics.quantities import ANGLE, PRESSURE, Number, Part, Quantity, number
 
 MAX_LAYERS = 2000
 MAX_GAUSS_POINTS = 10_000

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from .arrayfiles import open_hdf5
-from .builtin import DATA
-from .constants import SECOND_RADIATION
+from .basics.constants import SECOND_RADIATION
+from .files.arrays import open_hdf5
+from .sources.builtin import DATA
 
 FILTERS = ("irac1", "irac2", "irac3", "irac4")
 

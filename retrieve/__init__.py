@@ -3,7 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.3.0"
+from .version import __version__ as __version__
+
 __all__ = [
     "InputError",
     "Posterior",
@@ -19,7 +20,7 @@ __all__ = [
 if TYPE_CHECKING:
     from . import plots
     from .errors import InputError, Stopped
-    from .results.posterior import Posterior
+    from .posterior.posterior import Posterior
     from .retrieval import Retrieval
     from .running.runner import run
     from .samplers import register_sampler
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "InputError": ".errors",
     "Stopped": ".errors",
-    "Posterior": ".results.posterior",
+    "Posterior": ".posterior.posterior",
     "Retrieval": ".retrieval",
     "run": ".running.runner",
     "register_sampler": ".samplers",

@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 
-from . import __version__
 from .errors import InputError, RunError, Stopped
-from .running.launcher import launched
+from .parallel.launcher import launched
+from .version import __version__
 
 _EPILOG = """\
 a first run:

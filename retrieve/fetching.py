@@ -17,10 +17,10 @@ from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColu
 from forward import ModelError, Star
 from forward.observing.star_files import read_fits
 from forward.opacity.catalog import find_gases, find_pairs
-from forward.public import Download
+from forward.sources.public import Download
 
 from .errors import RunError
-from .running.folder import RunFolder
+from .storage.folder import RunFolder
 
 STALL_SECONDS, PAUSE_SECONDS, ATTEMPTS = 30.0, 2.0, 5  # attempts in a row that bring nothing new
 _OVERSIZE = 5  # times the expected size, and a GB, is no honest answer

@@ -5,7 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from forward import Model, Unphysical
-from forward.errors import warn
+from forward.basics.errors import warn
 from forward.globe import Globe
 from forward.observing.reduce import TRANSIT
 
@@ -15,8 +15,8 @@ from .errors import InputError
 from .likelihood.harmonic_fit import fit_harmonics
 from .likelihood.joint import Likelihood
 from .likelihood.light_curve import LightCurves
-from .results.formatting import BLACKBODY_STAR
-from .results.noise import missing_eclipse, outliers
+from .likelihood.residuals import missing_eclipse, outliers
+from .posterior.formatting import BLACKBODY_STAR
 
 _SEEN_ONLY_IN_EMISSION = ("orbit.", "planet.albedo", "star.temperature")
 
@@ -64,7 +64,7 @@ def flat_emission(model: Model, points: Points, draws: np.ndarray) -> list[str]:
     if model.globe.atmosphere.emission == "spherical" or emitting.all() or not emitting.any():
         return []
     globes = model.globe, model.globe.varied(model.globe.atmosphere.layers, emission="spherical")
-    flat, round_ = (model.refined_observer(globe, points.views, points.view_of, points.band_of) for globe in globes)
+    flat, round_ = (model.observer(points.observables, globe=globe) for globe in globes)
     errors: list[float] = []
     for x in draws:
         with suppress(Unphysical, FloatingPointError):

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forward import Model, ModelError, Unphysical
-from forward.errors import warn
+from forward.basics.errors import warn
 from forward.transfer.packing import Allocator, allocate_privately
 
 from .config.load import Config, load_config
@@ -66,7 +66,7 @@ class Retrieval:
         self.model = build_model(config, threads=threads, _observe=self.points.observe, _allocate=allocate)
         points = self.points
         try:
-            self.observer = self.model.observer(self.model.optics.windows, points.views, points.view_of, points.band_of)
+            self.observer = self.model.observer(points.observables)
             self.likelihood = Likelihood(config, points, self.model, self.observer)
         except ModelError as error:
             raise InputError(f"{config.path}: {error}") from None

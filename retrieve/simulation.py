@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from forward import Unphysical, public
-from forward.builtin import PREFIX
+from forward import Unphysical
+from forward.sources import public
+from forward.sources.builtin import PREFIX
 from forward.surface.orbit import PHASE, TIME, warn_if_degrees
 from forward.wavelengths import FILTERS
 

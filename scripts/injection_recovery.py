@@ -22,16 +22,16 @@ from threadpoolctl import threadpool_limits
 import retrieve
 from retrieve.config.load import load_config
 from retrieve.errors import InputError, RunError, Stopped
+from retrieve.parallel.pool import Pool
+from retrieve.parallel.world import World
 from retrieve.plots.style import panels
-from retrieve.results.formatting import plot_text
-from retrieve.results.terminal import print_table
+from retrieve.posterior.formatting import plot_text
+from retrieve.report.terminal import print_table
 from retrieve.retrieval import Retrieval, load_retrieval
 from retrieve.running.fingerprint import fingerprint, input_hashes, require_same
-from retrieve.running.folder import RunFolder, write_json
-from retrieve.running.pool import Pool
-from retrieve.running.world import World
 from retrieve.samplers import check_options
 from retrieve.simulation import choose_truth, simulate
+from retrieve.storage.folder import RunFolder, write_json
 
 FALSE_ALARM = 0.01  # the chance that a calibrated retrieval fails, over all the tests together
 FEWEST_TRIALS = 20  # for a verdict

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from retrieve.config.schema import SamplerSection
-from retrieve.running.pool import Pool
+from retrieve.parallel.pool import Pool
+from retrieve.parallel.world import World
 from retrieve.running.runner import sampling_task
-from retrieve.running.world import World
 from retrieve.samplers import SAMPLERS
 from retrieve.samplers.interface import Samples
 

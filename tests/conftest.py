@@ -19,8 +19,8 @@ settings.load_profile("seeded")
 def fewer_draws():
     """A posterior's bands and derived quantities come from these, which take most of a small run's time."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("retrieve.results.assemble._DRAWS", 400)
-        patch.setattr("retrieve.results.assemble._PRIOR_SPECTRA", 200)
+        patch.setattr("retrieve.analysis.assemble._DRAWS", 400)
+        patch.setattr("retrieve.analysis.assemble._PRIOR_SPECTRA", 200)
         yield
 
 

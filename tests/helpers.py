@@ -14,9 +14,9 @@ from variations import changed
 
 from forward import Atmosphere, Chemistry, Model, Opacity, Planet, Region, Star, Temperature
 from retrieve import Retrieval, Samples
-from retrieve.results.assemble import assemble
-from retrieve.running.pool import Pool
-from retrieve.running.world import World
+from retrieve.analysis.assemble import assemble
+from retrieve.parallel.pool import Pool
+from retrieve.parallel.world import World
 
 ROOT = Path(__file__).parents[1]
 CASES, FILES, RUNS = ROOT / "tests/cases", ROOT / "tests/files", ROOT / "runs"

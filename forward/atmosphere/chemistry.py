@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ModelError, require_choice, suggest
-from ..jit import compiled, inlined
-from ..opacity.labels import COMMON
-from ..quantities import MIXING_RATIO, PRESSURE, Number, Quantity
-from .species import molecular_mass
+from ..basics.errors import ModelError, require_choice, suggest
+from ..basics.jit import compiled, inlined
+from ..basics.quantities import MIXING_RATIO, PRESSURE, Number, Quantity
+from .species import COMMON, molecular_mass
 
 FILLERS = ("H2", "He")  # the first two of a model's species
 _H2, _HE = range(len(FILLERS))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import ModelError
-from ..quantities import PRESSURE, Number, Part, Quantity, number, positions
+from ..basics.errors import ModelError
+from ..basics.quantities import PRESSURE, Number, Part, Quantity, number, positions
 
 HAZE_CROSS_SECTION = 5.31e-27  # cm^2: that of H2 at HAZE_WAVELENGTH, after MacDonald & Madhusudhan (2017)
 HAZE_WAVELENGTH = 0.35  # µm

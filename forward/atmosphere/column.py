@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..constants import ATOMIC_MASS, BAR, BOLTZMANN, JUPITER_GM, JUPITER_RADIUS
-from ..errors import Unphysical
-from ..jit import compiled, inlined
+from ..basics.constants import ATOMIC_MASS, BAR, BOLTZMANN, JUPITER_GM, JUPITER_RADIUS
+from ..basics.errors import Unphysical
+from ..basics.jit import compiled, inlined
 from ..system import PLANET
 from .clouds import CLOUDS, HAZE_CROSS_SECTION, LARGEST, SIZES, SMALLEST
 
@@ -35,7 +35,7 @@ SKY = np.dtype(
 )
 
 
-class Air(NamedTuple):
+class ColumnProfiles(NamedTuple):
     """What some columns hold, before gravity acts on them."""
 
     temperature: np.ndarray  # K (column, layer)
@@ -151,7 +151,7 @@ class Hydrostatics(NamedTuple):
     bottom: int  # the level whose radius all columns share
     is_patchy: bool
 
-    def base_radius(self, air: Air, limb: np.ndarray, planet: np.ndarray) -> float:
+    def base_radius(self, air: ColumnProfiles, limb: np.ndarray, planet: np.ndarray) -> float:
         """`limb` is each column's share of the terminator, and `planet` holds the numbers of a `Planet`."""
         if not (reference := planet.item(PLANET.reference_pressure)):
             return 1.0
@@ -159,7 +159,7 @@ class Hydrostatics(NamedTuple):
             raise Unphysical("reference pressure outside the atmosphere")
         return _base_radius(self.levels[: self.bottom + 1], self.masses, air.temperature, air.ratios, limb, planet)
 
-    def __call__(self, air: Air, planet: np.ndarray, base: float) -> Columns:
+    def __call__(self, air: ColumnProfiles, planet: np.ndarray, base: float) -> Columns:
         layers, skies = np.empty(air.temperature.shape, LAYER), np.empty(len(air.temperature), SKY)
         if not _stack(self.levels, self.masses, *air, planet, base, self.bottom, layers, skies):
             raise Unphysical("unbound atmosphere")

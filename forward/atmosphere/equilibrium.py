@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrayfiles import open_hdf5
-from ..builtin import DATA
-from ..interpolation import locate
-from ..jit import compiled
+from ..basics.interpolation import locate
+from ..basics.jit import compiled
+from ..files.arrays import open_hdf5
+from ..sources.builtin import DATA
 
 CITATIONS = (
     "Goodwin et al., Cantera, doi:10.5281/zenodo.742000",

@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..constants import JUPITER_GM, JUPITER_RADIUS
-from ..errors import ModelError, Unphysical
-from ..jit import compiled
-from ..quantities import Layout, Quantity
+from ..basics.constants import JUPITER_GM, JUPITER_RADIUS
+from ..basics.errors import ModelError, Unphysical
+from ..basics.jit import compiled
+from ..basics.quantities import Layout, Quantity
 from ..system import ATMOSPHERE, PLANET, Atmosphere
 from .chemistry import EQUILIBRIUM, FILLERS, Chemistry, mix
 from .clouds import CLOUDS, SIZES, Clouds
-from .column import Air
+from .column import ColumnProfiles
 from .equilibrium import EquilibriumTable
 from .species import spelling_in
 from .temperature import PROFILES, Temperature
@@ -29,7 +29,7 @@ class Region:
     clouds: Clouds = field(default_factory=Clouds)
 
 
-class Pantry:
+class SharedByRegions:
     """What the recipes of one planet share. `fields` are the gases that come as arrays, from a grid's file.
 
     `tables` are those of equilibrium, with and without condensation, if they have been loaded before.
@@ -64,9 +64,9 @@ class Pantry:
         mass, radius = values.item(self._planet.start + PLANET.mass), values.item(self._planet.start + PLANET.radius)
         return JUPITER_GM * mass / (JUPITER_RADIUS * radius) ** 2
 
-    def empty_air(self, columns: int) -> Air:
+    def empty_profiles(self, columns: int) -> ColumnProfiles:
         shape = columns, len(self.log_pressure)
-        return Air(np.empty(shape), np.zeros((*shape, len(self.species))), np.empty((columns, len(CLOUDS))))
+        return ColumnProfiles(np.empty(shape), np.zeros((*shape, len(self.species))), np.empty((columns, len(CLOUDS))))
 
 
 _FINE, _NAN, _TOO_COLD, _TOO_MUCH_GAS, _DECK_TOO_HIGH = range(5)
@@ -98,37 +98,37 @@ def _fill(
     return _FINE if fits else _TOO_MUCH_GAS
 
 
-class Recipe:
+class RegionProfiles:
     """Knows where one region's numbers lie in the model's array of values, and makes air of them."""
 
-    def __init__(self, region: Region, pantry: Pantry) -> None:
-        layout, chemistry, self._pantry = pantry.layout, region.chemistry, pantry
+    def __init__(self, region: Region, shared: SharedByRegions) -> None:
+        layout, chemistry, self._shared = shared.layout, region.chemistry, shared
         if region.temperature:
             self._profile = PROFILES[region.temperature.profile].function
             self._temperature = layout.add(region.temperature.numbers())
-        self._table = pantry.tables[chemistry.condensation] if chemistry.model == "equilibrium" else None
+        self._table = shared.tables[chemistry.condensation] if chemistry.model == "equilibrium" else None
         self._equilibrium = layout.add(chemistry.equilibrium_numbers())
         gases, fields = (
-            np.array([pantry.species.index(gas) for gas in names], np.intp)
-            for names in (chemistry.free_gases, pantry.fields)
+            np.array([shared.species.index(gas) for gas in names], np.intp)
+            for names in (chemistry.free_gases, shared.fields)
         )
-        first_row = 1 + SIZES * pantry.particles.index(region.clouds.kind) if region.clouds.kind else 0
+        first_row = 1 + SIZES * shared.particles.index(region.clouds.kind) if region.clouds.kind else 0
         clouds = [*region.clouds.numbers(), ("first_row", first_row, Quantity())]
         gas_part = layout.add(chemistry.gas_numbers())
         cloud_part = layout.add(clouds)
         self._fixed = (
-            pantry.log_pressure,
-            pantry.ends[0],
+            shared.log_pressure,
+            shared.ends[0],
             gases,
             fields,
-            pantry.he_h2,
+            shared.he_h2,
             gas_part.start,
             cloud_part.start,
         )
         self._chemistry = chemistry.model, chemistry.condensation, chemistry.free_gases
         self._composition = slice(self._equilibrium.start, cloud_part.stop)
 
-    def has_composition_of(self, other: "Recipe", values: np.ndarray) -> bool:
+    def has_composition_of(self, other: "RegionProfiles", values: np.ndarray) -> bool:
         """Whether both regions have the same gases and clouds, for these values."""
         if self._chemistry != other._chemistry:
             return False
@@ -136,12 +136,14 @@ class Recipe:
 
     def temperature(self, values: np.ndarray, gravity: float) -> np.ndarray:
         """The region's own profile, in K (layer)."""
-        profile = self._profile(self._pantry.log_pressure, values[self._temperature], *self._pantry.ends, gravity)
+        profile = self._profile(self._shared.log_pressure, values[self._temperature], *self._shared.ends, gravity)
         if not len(profile):
             raise Unphysical("crossed pressure nodes")
         return profile
 
-    def fill(self, values: np.ndarray, air: Air, first: int, stop: int, fields: np.ndarray = NO_FIELDS) -> None:
+    def fill(
+        self, values: np.ndarray, air: ColumnProfiles, first: int, stop: int, fields: np.ndarray = NO_FIELDS
+    ) -> None:
         """Give columns first:stop this region's gases and clouds, at the temperatures that they have.
 
         `fields` (column, layer, gas) are the mixing ratios of the pantry's fields.
@@ -149,6 +151,6 @@ class Recipe:
         background = NO_FIELDS
         if self._table and air.temperature[first:stop].min() >= 1:
             numbers = dict(zip(EQUILIBRIUM, values[self._equilibrium].tolist()))
-            background = self._table.mixing_ratios(self._pantry.log_pressure, air.temperature[first:stop], **numbers)
+            background = self._table.mixing_ratios(self._shared.log_pressure, air.temperature[first:stop], **numbers)
         if fault := _fill(self._fixed, values, background, fields, *air, first, stop):
             raise FloatingPointError("a temperature profile gave NaN") if fault == _NAN else Unphysical(_CAUSES[fault])

@@ -7,6 +7,8 @@ from functools import cache
 
 import periodictable
 
+# The gases that an atmosphere usually calls for. They settle how a name in lower case, such as "co", is read.
+COMMON = "H2O CO CO2 CH4 NH3 HCN C2H2 C2H4 H2S SO2 PH3 OH N2 O2 O3 Na K TiO VO FeH SiO AlO CrH Fe H HDO".split()
 ELECTRON = "e-"
 _ELECTRON_MASS = 5.48579909e-4
 _ELEMENTS = {element.symbol: element for element in periodictable.elements if 0 < element.number <= 92}

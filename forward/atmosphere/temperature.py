@@ -8,10 +8,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..constants import BAR
-from ..errors import ModelError, require_choice, suggest
-from ..jit import compiled, inlined
-from ..quantities import PRESSURE, TEMPERATURE, Free, Number, Quantity
+from ..basics.constants import BAR
+from ..basics.errors import ModelError, require_choice, suggest
+from ..basics.jit import compiled, inlined
+from ..basics.quantities import PRESSURE, TEMPERATURE, Free, Number, Quantity
 
 # (ln of the layers' pressures in bar, values, top and bottom pressure in bar, gravity in m/s^2) -> K.
 # An empty result means that the pressure nodes are out of order.

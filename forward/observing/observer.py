@@ -25,10 +25,18 @@ from .reduce import TRANSIT, Binner, project
 from .reflection import reflected_points
 from .starlight import Starlight
 from .views import Viewpoint, Views
-from .windows import Window
+from .windows import BandWeights
 
 _MOST_KEPT_BYTES = 256 << 20  # of weights; a large grid at many phases computes the rest anew
 _NO_WEIGHTS, _NO_DEPTHS = np.empty((0, 0, 0), np.float32), np.empty(0)
+
+
+class Observables(NamedTuple):
+    """The points to predict. Each is of one band, and of one view or else the transit."""
+
+    views: Sequence[View]
+    view_of: np.ndarray  # (point): an index of `views`, or TRANSIT
+    band_of: np.ndarray  # (point)
 
 
 class _StarInBands(NamedTuple):
@@ -50,9 +58,10 @@ class Observer:
     """
 
     def __init__(
-        self, globe: Globe, transfer: Transfer, starlight: Starlight, windows: Sequence[Window],
-        views: Sequence[View], view_of: np.ndarray, band_of: np.ndarray,
+        self, globe: Globe, transfer: Transfer, starlight: Starlight, windows: Sequence[BandWeights],
+        observables: Observables,
     ) -> None:  # fmt: skip
+        views, view_of, band_of = observables
         self._globe, self._transfer, self._starlight = globe, transfer, starlight
         self.bands, self.views = Binner(windows), Views(globe, views)
         self._view_of, self._band_of, self._runs = view_of, band_of, _find_runs(view_of, band_of)
@@ -66,7 +75,7 @@ class Observer:
         cells = self._starlight(temperature, log_g)
         bands = self.bands.means(cells)
         reciprocal = np.append(1 / bands, np.zeros(TILE)).astype(np.float32)
-        photon_weights = self.bands.lit_by(cells) if self._transit or self._globe.mirrors else _NO_DEPTHS
+        photon_weights = self.bands.lit_by(cells) if self._transit or self._globe.scatters_starlight else _NO_DEPTHS
         return _StarInBands(cells, bands, reciprocal, photon_weights)
 
     def _star(self, values: np.ndarray) -> _StarInBands:
@@ -107,40 +116,40 @@ class Observer:
         """Every point, for a parameter vector. Raises `Unphysical` if it describes no atmosphere."""
         globe, transfer = self._globe, self._transfer
         if globe.geometry.gauss_points:
-            return self.plainly(x, globe.geometry.gauss_points)
+            return self.reference(x, globe.geometry.gauss_points)
         values = globe.layout.values(x)
         viewpoint = self.views.viewpoint(values)
         scene, area_ratio, star = self._scene(viewpoint), globe.area_ratio(values), self._star(values)
         radius_squared = values.item(globe.parts.planet.start + PLANET.radius) ** 2
         reflected = scene.lambert
-        if globe.reflects:
+        if globe.has_albedo:
             reflected = reflected * (values.item(globe.parts.planet.start + PLANET.albedo) * radius_squared)
-        elif globe.mirrors:
+        elif globe.scatters_starlight:
             reflected = np.zeros(len(reflected))
         total = _NO_DEPTHS
         for number, (piece, columns) in enumerate(globe.columns(values, self._emission, self._transit, transfer.batch)):
             has_limb = self._transit and not number
-            light = transfer(columns, piece.shining, piece.limb if has_limb else NO_LIMB, globe.mirrors)
+            light = transfer(columns, piece.emitting, piece.limb if has_limb else NO_LIMB, globe.scatters_starlight)
             depths = _NO_DEPTHS
             if has_limb:
                 areas = self.bands(light.areas[None, None], star.photon_weights)
                 depths = area_ratio * (1 + areas[0, 0].astype(float))
             scale = area_ratio if self._spherical else area_ratio * columns.base**2
             of_rays = of_mirrors = _NO_WEIGHTS
-            if piece.shining:
-                of_rays, of_mirrors = self._memoised_weights(number, piece.shining)(piece.cover, viewpoint)
+            if piece.emitting:
+                of_rays, of_mirrors = self._memoised_weights(number, piece.emitting)(piece.cover, viewpoint)
             rays = of_rays, self.bands(light.intensities), star.reciprocal, scale
             points = project(self._runs, *rays, reflected * 0 if number else reflected, depths)
             if of_mirrors.size:
-                mirrors = self.bands(light.mirrors, star.photon_weights)
+                mirrors = self.bands(light.reflectances, star.photon_weights)
                 cosines = scene.glints[0].cosines
                 points += radius_squared * reflected_points(of_mirrors, cosines, mirrors, self._view_of, self._band_of)
             total = total + points if number else points
         return total
 
-    def plainly(self, x: np.ndarray, gauss_points: int) -> np.ndarray:
+    def reference(self, x: np.ndarray, gauss_points: int) -> np.ndarray:
         """The same points by the paper's method: exact rays at Gauss points, in float64."""
-        globe, plainly, means = self._globe, self._transfer.plainly, self.bands.means
+        globe, plainly, means = self._globe, self._transfer.reference, self.bands.means
         values = globe.layout.values(x)
         scene, star = self._scene(self.views.viewpoint(values)), self._star(values).cells
         mu, areas = gauss_rule(gauss_points)
@@ -150,13 +159,15 @@ class Observer:
         for piece, columns in globe.columns(values, self._emission, self._transit, self._transfer.batch):
             for index in np.flatnonzero(piece.limb).tolist() if self._transit else ():
                 table[TRANSIT] += piece.limb[index] * means(plainly(PlainTransfer.blocked_area, columns, index) * star)
-            if shining := range(piece.shining):
+            if shining := range(piece.emitting):
                 binned = np.array([means(plainly(PlainTransfer.intensities, columns, index, mu)) for index in shining])
                 for longitude, view, share in zip(sight.longitudes, sight.view_of, sight.shares):
                     rings = globe.surface.ring_shares(piece.cover, mu, longitude, math.radians(sight.inclination))
                     table[view] += share * np.tensordot(rings * areas, binned)
             for mesh, weights, cosines in scene.glints if shining else ():
-                mirrors = np.array([means(plainly(PlainTransfer.mirror, columns, index) * star) for index in shining])
+                mirrors = np.array(
+                    [means(plainly(PlainTransfer.reflectance, columns, index) * star) for index in shining]
+                )
                 points = mirrors / means(star), self._view_of, self._band_of
                 mirrored += reflected_points(self._painted(piece.cover, mesh, weights), cosines, *points)
         table *= globe.area_ratio(values) / means(star)

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..jit import compiled
+from ..basics.jit import compiled
 from ..transfer.rays import ALL_RAYS, LIMB, RAYS
 from ..transfer.simd import LANES, load, load_rows, scratch, store, sum_lanes, zeros
 from ..transfer.tables import TILE
-from .windows import Window
+from .windows import BandWeights
 
 TRANSIT = -1  # the view of a point that is a transit depth
 
@@ -47,7 +47,7 @@ def _bin_spectra(spectra: np.ndarray, windows: np.ndarray, weights: np.ndarray) 
 class Binner:
     """Takes means over windows."""
 
-    def __init__(self, windows: Sequence[Window]) -> None:
+    def __init__(self, windows: Sequence[BandWeights]) -> None:
         self._lengths = lengths = np.array([len(window.weights) for window in windows])
         padded, starts = -(-lengths // LANES) * LANES, np.array([window.start for window in windows])
         self._firsts, padded_firsts = lengths.cumsum() - lengths, padded.cumsum() - padded

@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import compiled
-from ..surface.base import Sight
-from ..surface.eclipse import Mesh, Shadow, lattice, sunlit
+from ..basics.jit import compiled
+from ..surface.base import Sightlines
+from ..surface.eclipse import EclipseWeights, Mesh, lattice, sunlit
 from ..transfer.rays import ROWS
 from ..transfer.streams import BY_CLOUD, BY_GAS, FORWARD, MU_1, MU_2, MULTIPLE, REFLECTED_SECANTS
 
 _STEP, _STEPS = 0.09, 256  # of the mesh; and of the table over 1 / (1 / mu + 1 / mu0)
 
 
-class Glints(NamedTuple):
+class ReflectionWeights(NamedTuple):
     """What the rows at each point of a mesh add to some views."""
 
     mesh: Mesh
@@ -60,7 +60,9 @@ def _weights(
     return out
 
 
-def glints_of(sight: Sight, angles: np.ndarray, lighting: np.ndarray, shadow: Shadow | None = None) -> Glints:
+def reflection_weights(
+    sight: Sightlines, angles: np.ndarray, lighting: np.ndarray, shadow: EclipseWeights | None = None
+) -> ReflectionWeights:
     """Of the whole disc, or of a shadow's departures. `lighting` is each sample's (radius / distance)^2."""
     tilt = math.radians(sight.inclination)
     if shadow:
@@ -71,7 +73,7 @@ def glints_of(sight: Sight, angles: np.ndarray, lighting: np.ndarray, shadow: Sh
         areas = mu * 4 / len(mesh.longitude)
     cosines, mu0 = np.cos(angles) * math.sin(tilt), sunlit(vectors, angles, sight.longitudes)
     weights = _weights(mu, mu0, areas * lighting[:, None], cosines, sight.view_of, _secant_table())
-    return Glints(mesh, weights, np.bincount(sight.view_of, cosines) / np.bincount(sight.view_of))
+    return ReflectionWeights(mesh, weights, np.bincount(sight.view_of, cosines) / np.bincount(sight.view_of))
 
 
 @compiled

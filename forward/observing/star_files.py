@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrayfiles import Damaged, open_hdf5
-from ..builtin import builtin_file
-from ..errors import ModelError
+from ..basics.errors import ModelError
+from ..files.arrays import Damaged, open_hdf5
+from ..files.text import as_curve, read_curve, read_text
+from ..sources.builtin import builtin_file
 from ..system import Star
-from ..textfiles import as_curve, read_curve, read_text
 
 _SPELLINGS = {
     r"angstroe?ms?|å|aa|a": "Angstrom",

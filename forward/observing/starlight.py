@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import public
-from ..constants import FIRST_RADIATION, SECOND_RADIATION
-from ..errors import ModelError, Unphysical, warn
-from ..quantities import Free, Number
+from ..basics.constants import FIRST_RADIATION, SECOND_RADIATION
+from ..basics.errors import ModelError, Unphysical, warn
+from ..basics.quantities import Free, Number
+from ..sources import public
 from ..system import Star
 from ..wavelengths import WavelengthGrid, mean_planck
 from .star_files import Spectrum, read_fits, read_spectrum

@@ -15,10 +15,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import ModelError, Unphysical
-from ..jit import compiled, inlined
-from ..quantities import Free
-from ..surface.eclipse import Stage, contacts, separations, unhidden
+from ..basics.errors import ModelError, Unphysical
+from ..basics.jit import compiled, inlined
+from ..basics.quantities import Free
+from ..surface.eclipse import EclipseGeometry, contacts, separations, unhidden
 from ..surface.orbit import ANGLE, CONTACT, TIME, View, fastest_turning, follow_orbit, orbital_phases, when_light_left
 from ..system import ORBIT, Geometry, Orbit, System
 
@@ -207,13 +207,13 @@ def _choose_nodes(orbit: Orbit, ends: np.ndarray, clock: int) -> _Nodes:
     return _Nodes(per_turn, np.union1d(steps, first_turn), eclipses, False)
 
 
-def _passes_within_star(stage: Stage) -> bool:
+def _passes_within_star(stage: EclipseGeometry) -> bool:
     periastron = stage.latus / (1 + stage.eccentricity)
     return periastron < stage.star + 1
 
 
 def require_clear_orbit(system: System) -> None:
-    if _passes_within_star(Stage.of(*system)):
+    if _passes_within_star(EclipseGeometry.of(*system)):
         raise ModelError("the orbit passes within the star; orbit.semi_major_axis is in au")
 
 
@@ -268,7 +268,7 @@ class Timeline:
         return when_light_left(phases, orbit) if self._light_travel else phases
 
     def is_clear_of_star(self, system: System) -> bool:
-        return not _passes_within_star(Stage.of(*system))
+        return not _passes_within_star(EclipseGeometry.of(*system))
 
     def require_physical(self, system: System) -> None:
         if not self.is_clear_of_star(system):
@@ -277,7 +277,7 @@ class Timeline:
     def follow(self, system: System) -> Track:
         """The planet's track for one orbit and pair of radii. Raises `Unphysical` if it meets the star."""
         self.require_physical(system)
-        stage = Stage.of(*system)
+        stage = EclipseGeometry.of(*system)
         orbit = system.orbit
         phases, widths = self._in_orbits(orbit)
         middles = self._at_the_planet(phases, orbit)
@@ -296,7 +296,7 @@ class Timeline:
 
     def in_transit(self, system: System, margin: float = _ATMOSPHERE_MARGIN) -> np.ndarray:
         """Whether the planet, made larger by so many of its radii, touches the star during each exposure: (time)."""
-        stage = Stage.of(*system)
+        stage = EclipseGeometry.of(*system)
         orbit = system.orbit
         phases, widths = self._in_orbits(orbit)
         first, second, _, _ = orbital_phases(contacts(stage) / (2 * np.pi), np.full(4, ANGLE), orbit)

@@ -6,21 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import ASTRONOMICAL_UNIT, JUPITER_RADIUS
+from ..basics.constants import ASTRONOMICAL_UNIT, JUPITER_RADIUS
 from ..globe import Globe
-from ..surface.base import Sight
-from ..surface.eclipse import Shadow, Stage, contact_angles, shadow_of, sunlit
-from ..surface.orbit import (
-    CONTACT,
-    TIME,
-    View,
-    emission_phases,
-    fastest_turning,
-    follow_orbit,
-    lambert_phase_function,
-)
+from ..surface.base import Sightlines
+from ..surface.eclipse import EclipseGeometry, EclipseWeights, contact_angles, eclipse_weights, sunlit
+from ..surface.orbit import CONTACT, TIME, View, emission_phases, fastest_turning, follow_orbit, lambert_phase_function
 from ..system import ORBIT, PLANET, Orbit
-from .reflection import Glints, glints_of
+from .reflection import ReflectionWeights, reflection_weights
 
 _MOST_SAMPLES = 200  # Gauss points in one phase bin
 
@@ -30,16 +22,16 @@ class Viewpoint(NamedTuple):
 
     orbit: tuple[float, ...]  # at the positions ORBIT
     elongation: float
-    stage: Stage | None  # None if no view is in ingress or egress; the radii then do not matter
+    stage: EclipseGeometry | None  # None if no view is in ingress or egress; the radii then do not matter
 
 
 class Scene(NamedTuple):
     """How the planet is seen and lit in every view. Reflected light is that of a planet of one Jupiter radius."""
 
-    sight: Sight  # of the views that are not at a CONTACT; those have no share
+    sight: Sightlines  # of the views that are not at a CONTACT; those have no share
     lambert: np.ndarray  # (view): the flux ratio that a geometric albedo of 1 adds
-    shadow: Shadow | None  # of the views that are at a CONTACT
-    glints: list[Glints]  # of all views, and then of those at a CONTACT
+    shadow: EclipseWeights | None  # of the views that are at a CONTACT
+    glints: list[ReflectionWeights]  # of all views, and then of those at a CONTACT
 
 
 def _samples_in_bin(view: View, orbit: Orbit) -> int:
@@ -62,7 +54,7 @@ class Views:
             globe.orbit.require_ephemeris()
         self._globe = globe
         self._count = len(views)
-        self._reflects = (globe.reflects or globe.mirrors) and len(views) > 0
+        self._reflects = (globe.has_albedo or globe.scatters_starlight) and len(views) > 0
 
         counts = [_samples_in_bin(view, globe.orbit) for view in views]
         rules = {count: np.polynomial.legendre.leggauss(count) for count in set(counts)}
@@ -90,7 +82,7 @@ class Views:
         orbit = values[parts.orbit]
         stage = None
         if len(self.shadowed):
-            stage = Stage.of(values[parts.star], values[parts.planet], orbit)
+            stage = EclipseGeometry.of(values[parts.star], values[parts.planet], orbit)
         return Viewpoint(tuple(orbit.tolist()), values.item(parts.planet.start + PLANET.elongation), stage)
 
     def scene(self, viewpoint: Viewpoint) -> Scene:
@@ -112,11 +104,13 @@ class Views:
             broadside = 1 - (np.cos(angles) * math.sin(math.radians(inclination))) ** 2
             area = np.sqrt(1 + (viewpoint.elongation**2 - 1) * broadside)
             shares = np.where(self._is_thermal, shares, shares * area)
-        sight = Sight(longitudes, self._view_of, np.where(at_contact, 0.0, shares), inclination)
+        sight = Sightlines(longitudes, self._view_of, np.where(at_contact, 0.0, shares), inclination)
 
         shadow = None
         if viewpoint.stage:
-            shadow = shadow_of(viewpoint.stage, angles[at_contact], longitudes[at_contact], globe.surface.mesh_step)
+            shadow = eclipse_weights(
+                viewpoint.stage, angles[at_contact], longitudes[at_contact], globe.surface.mesh_step
+            )
         if not self._reflects:
             return Scene(sight, np.zeros(len(self)), shadow, [])
 
@@ -124,20 +118,22 @@ class Views:
         lighting = np.where(self._is_thermal, 0.0, shares * (JUPITER_RADIUS / distances_in_metres) ** 2)
         return self._lit_scene(sight, shadow, angles, lighting)
 
-    def _lit_scene(self, sight: Sight, shadow: Shadow | None, angles: np.ndarray, lighting: np.ndarray) -> Scene:
+    def _lit_scene(
+        self, sight: Sightlines, shadow: EclipseWeights | None, angles: np.ndarray, lighting: np.ndarray
+    ) -> Scene:
         """Add reflected starlight. `lighting` is each sample's share of its view, times (R_J / distance)^2."""
         at_contact = self._at_contact
         of_whole_disc = np.where(at_contact, 0.0, lighting)
         lambert = np.bincount(self._view_of, of_whole_disc * lambert_phase_function(angles, sight.inclination))
         glints = []
-        if self._globe.mirrors:
-            glints.append(glints_of(sight, angles, of_whole_disc))
+        if self._globe.scatters_starlight:
+            glints.append(reflection_weights(sight, angles, of_whole_disc))
         if shadow:
             longitudes = sight.longitudes[at_contact]
             lit_area = (shadow.areas * sunlit(shadow.vectors, angles[at_contact], longitudes)).sum(axis=1)
             # A Lambert surface's own albedo is 3/2 of the sphere's geometric albedo.
             lambert[self.shadowed] = 1.5 * lighting[at_contact] * lit_area
-            if self._globe.mirrors:
+            if self._globe.scatters_starlight:
                 hidden = sight._replace(longitudes=longitudes, view_of=np.arange(len(longitudes)))
-                glints.append(glints_of(hidden, angles[at_contact], lighting[at_contact], shadow))
+                glints.append(reflection_weights(hidden, angles[at_contact], lighting[at_contact], shadow))
         return Scene(sight, lambert, shadow, glints)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import ModelError, warn
+from ..basics.errors import ModelError, warn
 from ..wavelengths import Band, WavelengthGrid
 
 _MOST_UNCOVERED = 0.01  # of a band's photons may fall outside the tables, as a filter's wings do
 
 
 @dataclass(frozen=True, eq=False)
-class Window:
+class BandWeights:
     """A band as weights, summing to 1, on consecutive cells of a grid."""
 
     start: int
@@ -29,14 +29,14 @@ class OutsideTables(ModelError):
         self.band = band
 
 
-def windows_of(bands: Sequence[Band], grid: WavelengthGrid, label: str = "the data") -> list[Window]:
+def band_weights_of(bands: Sequence[Band], grid: WavelengthGrid, label: str = "the data") -> list[BandWeights]:
     """Each band's share of photons in each cell. Warns once for each kind of approximation."""
     cuts = np.union1d(grid.lower, grid.upper)
     by_filter = {band.name: index for index, band in grid.filters.items()}
     windows, too_fine, clipped, replaced = [], 0, 0, set()
     for number, band in enumerate(bands):
         if band.name in by_filter:
-            windows.append(Window(by_filter[band.name], np.ones(1)))
+            windows.append(BandWeights(by_filter[band.name], np.ones(1)))
             continue
         wavelength, weight = band.samples(cuts)
         cell = np.minimum(np.searchsorted(grid.upper, wavelength), len(grid) - 1)
@@ -47,7 +47,7 @@ def windows_of(bands: Sequence[Band], grid: WavelengthGrid, label: str = "the da
         relative_width = width / (grid.upper[main] - grid.lower[main])
         if main in grid.filters and shares.max() > 0.75 and relative_width > 0.6:
             replaced.add(grid.filters[main].name)
-            windows.append(Window(main, np.ones(1)))
+            windows.append(BandWeights(main, np.ones(1)))
             continue
         if shares.sum() < 1 - _MOST_UNCOVERED:
             raise OutsideTables(
@@ -61,7 +61,7 @@ def windows_of(bands: Sequence[Band], grid: WavelengthGrid, label: str = "the da
         too_fine += relative_width < 0.98
         used = np.flatnonzero(shares > 1e-9)
         shares = shares[used[0] : used[-1] + 1]
-        windows.append(Window(int(cell[0] + used[0]), shares / shares.sum()))
+        windows.append(BandWeights(int(cell[0] + used[0]), shares / shares.sum()))
     if too_fine:
         warn(
             f"{label}: {too_fine} of {len(bands)} bins are finer than the opacity tables; they are modelled by "
@@ -80,7 +80,7 @@ def windows_of(bands: Sequence[Band], grid: WavelengthGrid, label: str = "the da
     return windows
 
 
-def keep_observed(grid: WavelengthGrid, windows: Sequence[Window]) -> tuple[WavelengthGrid, list[Window]]:
+def keep_observed(grid: WavelengthGrid, windows: Sequence[BandWeights]) -> tuple[WavelengthGrid, list[BandWeights]]:
     """The grid without the cells that no window holds, and the windows on that."""
     used = np.unique(np.concatenate([np.arange(window.cells.start, window.cells.stop) for window in windows]))
-    return grid.select(used), [Window(int(np.searchsorted(used, each.start)), each.weights) for each in windows]
+    return grid.select(used), [BandWeights(int(np.searchsorted(used, each.start)), each.weights) for each in windows]

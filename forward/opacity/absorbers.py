@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..atmosphere.species import ELECTRON
-from ..errors import warn
+from ..basics.errors import warn
 from ..wavelengths import WavelengthGrid
 from . import continuum
 from .tables import GasTable, PairTable

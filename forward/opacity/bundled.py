@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrayfiles import open_hdf5
+from ..files.arrays import open_hdf5
 from ..wavelengths import Band, WavelengthGrid
 from .tables import GasTable, PairBlock, PairTable
 

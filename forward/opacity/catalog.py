@@ -7,10 +7,10 @@ from functools import partial
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from .. import public
 from ..atmosphere.species import identity
-from ..builtin import builtin_file
-from ..errors import ModelError, warn
+from ..basics.errors import ModelError, warn
+from ..sources import public
+from ..sources.builtin import builtin_file
 from . import bundled, exotransmit, hdf5, hitran, nemesis
 from .labels import best_label, gas_in_label
 from .tables import GasTable, PairTable

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..constants import BOLTZMANN, SECOND_RADIATION
+from ..basics.constants import BOLTZMANN, SECOND_RADIATION
 
 RAYLEIGH_CITATION = "Dalgarno & Williams (1962), ApJ 136, 690"
 H_MINUS_CITATION = "John (1988), A&A 193, 189"

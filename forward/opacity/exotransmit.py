@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrayfiles import Damaged
+from ..files.arrays import Damaged
 from ..wavelengths import WavelengthGrid, edges_between
 from .tables import GasTable
 

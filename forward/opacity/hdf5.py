@@ -5,9 +5,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..arrayfiles import open_hdf5, require_arrays, text_of
-from ..errors import ModelError, warn
-from ..units import BARS, spelled
+from ..basics.errors import ModelError, warn
+from ..files.arrays import open_hdf5, require_arrays, text_of
+from ..files.units import BARS, spelled
 from ..wavelengths import WavelengthGrid, edges_between
 from .labels import gas_in_label
 from .tables import GasTable, PairBlock, PairTable

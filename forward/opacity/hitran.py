@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrayfiles import Damaged
 from ..atmosphere.species import molecular_mass
-from ..textfiles import read_text
+from ..files.arrays import Damaged
+from ..files.text import read_text
 from .tables import PairBlock, PairTable
 
 _HEADER = re.compile(r"\s*(?:eq-|n-)?([A-Za-z]\w*?)\s*-+\s*(?:eq-|n-)?([A-Za-z]\w*)\s+(.*)")

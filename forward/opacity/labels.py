@@ -2,10 +2,7 @@
 
 import re
 
-from ..atmosphere.species import atoms_in, atoms_of, mass_numbers, plain_name
-
-# Lower-case file names are ambiguous ("co"); these are the readings that an atmosphere calls for.
-COMMON = "H2O CO CO2 CH4 NH3 HCN C2H2 C2H4 H2S SO2 PH3 OH N2 O2 O3 Na K TiO VO FeH SiO AlO CrH Fe H HDO".split()
+from ..atmosphere.species import COMMON, atoms_in, atoms_of, mass_numbers, plain_name
 
 # HITRAN's codes for the rarer isotopologues, in the order in which NEMESIS numbers them from 2.
 RARER = {

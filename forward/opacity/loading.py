@@ -7,12 +7,12 @@ from pathlib import Path
 from ..atmosphere import equilibrium
 from ..atmosphere.chemistry import FILLERS, Chemistry
 from ..atmosphere.species import ELECTRON, molecular_mass, spelling_in
-from ..errors import ModelError, warn
+from ..basics.errors import ModelError, warn
 from ..system import Atmosphere
 from . import absorbers, catalog
 from .absorbers import Absorber
 from .catalog import Entry, Source
-from .stretches import Stretch, find_stretches
+from .segments import TableSegment, find_stretches
 from .tables import GasTable, PairTable
 
 
@@ -82,7 +82,7 @@ def needed_gases(
     return absorbing or [replace(entries[0], subject=())]
 
 
-def open_stretches(entries: Sequence[Entry[GasTable]], partial: Sequence[str]) -> list[Stretch]:
+def open_segments(entries: Sequence[Entry[GasTable]], partial: Sequence[str]) -> list[TableSegment]:
     """The tables' values are not read yet."""
     tables = [replace(entry.open(), gas="".join(entry.subject)) for entry in entries]
     stretches = find_stretches(sorted(tables, key=lambda table: table.gas), partial)
@@ -100,7 +100,7 @@ def needed_pairs(opacity: Opacity, species: Sequence[str]) -> list[Entry[PairTab
 
 
 def gather_absorbers(
-    stretch: Stretch, pairs: Sequence[PairTable], species: Sequence[str], atmosphere: Atmosphere
+    stretch: TableSegment, pairs: Sequence[PairTable], species: Sequence[str], atmosphere: Atmosphere
 ) -> list[Absorber]:
     grid = stretch.grid
     found = [absorbers.gas_absorber(table, grid, atmosphere.pressure) for table in stretch.tables]

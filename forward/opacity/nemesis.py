@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrayfiles import Damaged
 from ..atmosphere.species import identity
-from ..errors import ModelError
+from ..basics.errors import ModelError
+from ..files.arrays import Damaged
 from ..wavelengths import WavelengthGrid, edges_between
 from .labels import RARER, gas_in_label
 from .tables import GasTable

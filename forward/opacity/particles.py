@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from ..atmosphere.clouds import LARGEST, SIZES, SMALLEST
-from ..errors import ModelError
-from ..textfiles import read_numbers
+from ..basics.errors import ModelError
+from ..files.text import read_numbers
 
 CITATION = "Prahl, miepython, doi:10.5281/zenodo.7949263"
 EXTINCTION, ALBEDO, ASYMMETRY = range(3)

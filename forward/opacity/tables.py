@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import ModelError, warn
-from ..interpolation import interpolation_matrix
+from ..basics.errors import ModelError, warn
+from ..basics.interpolation import interpolation_matrix
 from ..wavelengths import WavelengthGrid
 
 

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from ..jit import compiled, inlined
+from ..basics.jit import compiled, inlined
 from ..system import GEOMETRY
 from ..transfer.elementary import arccos_over_pi
 from ..transfer.rays import row_coefficients

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..atmosphere.column import Air
-from ..atmosphere.regions import Pantry, Recipe, Region
-from ..errors import ModelError
+from ..atmosphere.column import ColumnProfiles
+from ..atmosphere.regions import Region, RegionProfiles, SharedByRegions
+from ..basics.errors import ModelError
 from ..system import Geometry
 from .band_rings import ring_shares
 from .band_weights import DAY, EVENING, MORNING, NIGHT, SPOT, disc_rule, place_shares, ray_weights
-from .base import REGIONS, Piece, Sight, Surface
+from .base import REGIONS, ColumnBatch, Sightlines, Surface
 
 _PLACE_OF = {"day": DAY, "term": EVENING, "morning": MORNING, "evening": EVENING, "night": NIGHT, "spot": SPOT}
 
@@ -41,7 +41,7 @@ def cover_with_bands(regions: Mapping[str, Region], geometry: Geometry) -> list[
 class Bands(Surface):
     """Its cover is the geometry's numbers."""
 
-    def __init__(self, regions: Mapping[str, Region], geometry: Geometry, pantry: Pantry, part: slice) -> None:
+    def __init__(self, regions: Mapping[str, Region], geometry: Geometry, shared: SharedByRegions, part: slice) -> None:
         names = cover_with_bands(regions, geometry)
         covering = [regions[name] for name in names]
         # Identical regions share a column, which is computed once.
@@ -49,29 +49,29 @@ class Bands(Surface):
         self._column_of = np.array([distinct.index(region) for region in covering], np.intp)
         self._landmarks = {name: distinct.index(regions[name]) for name in REGIONS if name in regions}
         self._limb = np.bincount(self._column_of[[MORNING, EVENING]], minlength=len(distinct)) / 2
-        self._recipes = [Recipe(region, pantry) for region in distinct]
-        self._pantry, self._part, self._arcs = pantry, part, geometry.projection == "arc"
+        self._recipes = [RegionProfiles(region, shared) for region in distinct]
+        self._shared, self._part, self._arcs = shared, part, geometry.projection == "arc"
         self.is_uniform, self.limb_regions = len(distinct) == 1, (names[MORNING], names[EVENING])
 
     @cached_property
     def _rule(self) -> np.ndarray:
         return disc_rule()
 
-    def _air(self, values: np.ndarray) -> Air:
-        air, gravity = self._pantry.empty_air(len(self._recipes)), self._pantry.gravity(values)
+    def _air(self, values: np.ndarray) -> ColumnProfiles:
+        air, gravity = self._shared.empty_profiles(len(self._recipes)), self._shared.gravity(values)
         for column, recipe in enumerate(self._recipes):
             air.temperature[column] = recipe.temperature(values, gravity)
             recipe.fill(values, air, column, column + 1)
         return air
 
-    def pieces(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> list[Piece]:
+    def batches(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> list[ColumnBatch]:
         cover = tuple(values[self._part].tolist())
-        return [Piece(self._air(values), len(self._recipes) if disc else 0, self._limb, cover)]
+        return [ColumnBatch(self._air(values), len(self._recipes) if disc else 0, self._limb, cover)]
 
-    def landmarks(self, values: np.ndarray) -> tuple[dict[str, int], Air]:
+    def region_columns(self, values: np.ndarray) -> tuple[dict[str, int], ColumnProfiles]:
         return self._landmarks, self._air(values)
 
-    def weights(self, cover: tuple, sight: Sight) -> np.ndarray:
+    def weights(self, cover: tuple, sight: Sightlines) -> np.ndarray:
         return ray_weights(self._rule, *sight, np.array(cover), self._arcs, self._column_of)
 
     def paint(self, cover: tuple, longitude: np.ndarray, latitude: np.ndarray, blur: float = 0) -> np.ndarray:

@@ -9,25 +9,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..atmosphere.column import Air
+from ..atmosphere.column import ColumnProfiles
 
 # The regions that a config may name, in the order in which they are listed and drawn.
 REGIONS = ("day", "term", "morning", "evening", "night", "spot")
 _AZIMUTHS = 720
 
 
-class Piece(NamedTuple):
+class ColumnBatch(NamedTuple):
     """Some of a planet's columns. Only a large grid comes in more than one piece, and its first has the limb."""
 
-    air: Air
-    shining: int  # the first so many columns are seen on the disc
+    profiles: ColumnProfiles
+    emitting: int  # the first so many columns are seen on the disc
     limb: np.ndarray  # each column's share of the limb in transit; empty if it was not asked for
     # Where the shining columns lie, in the surface's own terms. It is hashable, and holds every number on which
     # their weights depend, because those are memoised by it.
     cover: Any
 
 
-class Sight(NamedTuple):
+class Sightlines(NamedTuple):
     """How the planet is seen: from above each of `longitudes`, for `shares` of the view `view_of`."""
 
     longitudes: np.ndarray
@@ -51,15 +51,15 @@ class Surface(ABC):
     limb_regions: tuple[str, ...]  # the regions whose numbers reach the transit
 
     @abstractmethod
-    def pieces(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> Iterable[Piece]:
+    def batches(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> Iterable[ColumnBatch]:
         """The columns that the disc, the limb or both need, about `batch` at a time."""
 
     @abstractmethod
-    def landmarks(self, values: np.ndarray) -> tuple[dict[str, int], Air]:
+    def region_columns(self, values: np.ndarray) -> tuple[dict[str, int], ColumnProfiles]:
         """A few columns by which to describe the planet: their names, from REGIONS, with their indices in the air."""
 
     @abstractmethod
-    def weights(self, cover: Any, sight: Sight) -> np.ndarray:
+    def weights(self, cover: Any, sight: Sightlines) -> np.ndarray:
         """The weight of each row of each shining column in each view's flux: float32 (view, column, LANES)."""
 
     @abstractmethod

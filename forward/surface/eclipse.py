@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..constants import ASTRONOMICAL_UNIT, JUPITER_RADIUS, SOLAR_RADIUS
-from ..jit import compiled, inlined
+from ..basics.constants import ASTRONOMICAL_UNIT, JUPITER_RADIUS, SOLAR_RADIUS
+from ..basics.jit import compiled, inlined
 from ..system import ORBIT, PLANET, STAR
 from ..transfer.rays import row_coefficients
 from ..transfer.simd import LANES, load, store
@@ -19,7 +19,7 @@ from ..transfer.simd import LANES, load, store
 _STEPS = 1024  # of the table of mu c_k(mu)
 
 
-class Stage(NamedTuple):
+class EclipseGeometry(NamedTuple):
     star: float  # its radius
     latus: float  # the orbit's semi-latus rectum
     eccentricity: float
@@ -27,7 +27,7 @@ class Stage(NamedTuple):
     cos_i: float
 
     @classmethod
-    def of(cls, star: np.ndarray, planet: np.ndarray, orbit: np.ndarray) -> "Stage":
+    def of(cls, star: np.ndarray, planet: np.ndarray, orbit: np.ndarray) -> "EclipseGeometry":
         radius, e = planet.item(PLANET.radius) * JUPITER_RADIUS, orbit.item(ORBIT.eccentricity)
         latus = orbit.item(ORBIT.semi_major_axis) * ASTRONOMICAL_UNIT * (1 - e * e) / radius
         angles = math.radians(90 - orbit[ORBIT.omega]), math.cos(math.radians(orbit[ORBIT.inclination]))
@@ -35,19 +35,19 @@ class Stage(NamedTuple):
 
 
 @inlined
-def _star_at(stage: Stage, angle: float) -> tuple[float, float]:
+def _star_at(stage: EclipseGeometry, angle: float) -> tuple[float, float]:
     """East and north of the planet on the sky."""
     distance = stage.latus / (1 + stage.eccentricity * math.cos(angle + stage.at_transit))
     return -distance * math.sin(angle), distance * stage.cos_i * math.cos(angle)
 
 
 @compiled
-def separations(stage: Stage, angles: np.ndarray) -> np.ndarray:
+def separations(stage: EclipseGeometry, angles: np.ndarray) -> np.ndarray:
     return np.array([math.hypot(*_star_at(stage, angle)) for angle in angles])
 
 
 @compiled
-def unhidden(stage: Stage, angles: np.ndarray) -> np.ndarray:
+def unhidden(stage: EclipseGeometry, angles: np.ndarray) -> np.ndarray:
     """The share of a uniform disc that is in sight."""
     shares, star = np.ones(len(angles)), stage.star
     for at, d in enumerate(separations(stage, angles)):
@@ -59,7 +59,7 @@ def unhidden(stage: Stage, angles: np.ndarray) -> np.ndarray:
 
 
 @compiled
-def contacts(stage: Stage) -> np.ndarray:
+def contacts(stage: EclipseGeometry) -> np.ndarray:
     """The four contacts of the first eclipse. Those that never happen fall at the closest approach."""
     low, high = math.pi / 2, 3 * math.pi / 2
     for _ in range(70):
@@ -76,7 +76,7 @@ def contacts(stage: Stage) -> np.ndarray:
     return found
 
 
-def contact_angles(stage: Stage, moments: np.ndarray) -> np.ndarray:
+def contact_angles(stage: EclipseGeometry, moments: np.ndarray) -> np.ndarray:
     """A moment's whole part counts eclipses. Its first half runs through ingress and its second through egress.
 
     Both are slow near their ends, where the hidden area starts as a power of 3/2.
@@ -111,7 +111,7 @@ def _row_table() -> np.ndarray:
 
 @compiled
 def _departures(
-    stage: Stage, angles: np.ndarray, longitudes: np.ndarray, vectors: np.ndarray, step: float
+    stage: EclipseGeometry, angles: np.ndarray, longitudes: np.ndarray, vectors: np.ndarray, step: float
 ) -> tuple[np.ndarray, np.ndarray]:
     count, sin_i = vectors.shape[1], math.sqrt(1 - stage.cos_i**2)
     mu = np.empty((len(angles), count))
@@ -142,7 +142,7 @@ def _in_rows(mu: np.ndarray, areas: np.ndarray, table: np.ndarray) -> np.ndarray
     return out
 
 
-class Shadow(NamedTuple):
+class EclipseWeights(NamedTuple):
     """Of the points that face us in some views of an eclipse."""
 
     mesh: Mesh
@@ -152,13 +152,13 @@ class Shadow(NamedTuple):
     rows: np.ndarray  # (point, view, LANES): the same, as weights of a column's rows
 
 
-def shadow_of(stage: Stage, angles: np.ndarray, longitudes: np.ndarray, step: float) -> Shadow:
+def eclipse_weights(stage: EclipseGeometry, angles: np.ndarray, longitudes: np.ndarray, step: float) -> EclipseWeights:
     mesh, vectors = lattice(step)
     level = np.array([np.cos(longitudes), np.sin(longitudes)]).T * math.sqrt(1 - stage.cos_i**2)
     facing = (level @ vectors[:2]).max(axis=0) + vectors[2] * stage.cos_i > 0
     mesh, vectors = Mesh(mesh.longitude[facing], mesh.latitude[facing], step), np.ascontiguousarray(vectors[:, facing])
     mu, areas = _departures(stage, angles, longitudes, vectors, step)
-    return Shadow(mesh, vectors, mu, areas, _in_rows(mu, areas, _row_table()))
+    return EclipseWeights(mesh, vectors, mu, areas, _in_rows(mu, areas, _row_table()))
 
 
 def sunlit(vectors: np.ndarray, angles: np.ndarray, longitudes: np.ndarray) -> np.ndarray:

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..atmosphere.chemistry import FILLERS
-from ..atmosphere.column import Air
-from ..atmosphere.regions import Pantry, Recipe, Region
-from ..errors import ModelError, warn
-from ..jit import compiled
+from ..atmosphere.column import ColumnProfiles
+from ..atmosphere.regions import Region, RegionProfiles, SharedByRegions
+from ..basics.errors import ModelError, warn
+from ..basics.jit import compiled
 from ..system import BAND_KEYS, GEOMETRY, ORBIT, Atmosphere, Geometry
 from ..transfer.rays import row_coefficients
 from ..transfer.simd import LANES, load, store
-from .base import Piece, Sight, Surface
+from .base import ColumnBatch, Sightlines, Surface
 from .grid_file import GridFields, read_grid
 
 ALL = "all"
@@ -101,10 +101,12 @@ class GridSurface(Surface):
 
     limb_regions, mesh_step = (ALL,), 0.02
 
-    def __init__(self, fields: GridFields, region: Region, pantry: Pantry, geometry: slice, orbit: slice) -> None:
-        self._temperature, self._recipe, self._pantry = fields.temperature, Recipe(region, pantry), pantry
+    def __init__(
+        self, fields: GridFields, region: Region, shared: SharedByRegions, geometry: slice, orbit: slice
+    ) -> None:
+        self._temperature, self._recipe, self._shared = fields.temperature, RegionProfiles(region, shared), shared
         self._gases = np.zeros((*fields.temperature.shape, len(fields.gases)))
-        for index, gas in enumerate(pantry.fields):
+        for index, gas in enumerate(shared.fields):
             self._gases[..., index] = fields.gases[gas]
         self._offset, self._spin_angle = geometry.start + GEOMETRY.offset, orbit.start + ORBIT.spin_angle
         self._longitudes, latitudes = np.radians(fields.longitudes), np.radians(fields.latitudes)
@@ -123,9 +125,9 @@ class GridSurface(Surface):
     def temperature_range(self) -> tuple[float, float]:
         return self._temperature.min(), self._temperature.max()
 
-    def _air(self, values: np.ndarray, cells: slice | np.ndarray) -> Air:
+    def _air(self, values: np.ndarray, cells: slice | np.ndarray) -> ColumnProfiles:
         temperature = self._temperature[cells]
-        air = self._pantry.empty_air(len(temperature))
+        air = self._shared.empty_profiles(len(temperature))
         air.temperature[:] = temperature
         self._recipe.fill(values, air, 0, len(temperature), self._gases[cells])
         return air
@@ -145,22 +147,22 @@ class GridSurface(Surface):
         shares = np.outer(by_longitude, np.diff(self._north) / np.pi).ravel()
         return np.flatnonzero(shares), shares[shares > 0]
 
-    def pieces(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> Iterator[Piece]:
+    def batches(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> Iterator[ColumnBatch]:
         if limb:
             rim, shares = self._limb(values)
-            yield Piece(self._air(values, rim), 0, shares, None)
+            yield ColumnBatch(self._air(values, rim), 0, shares, None)
         for first in range(0, len(self._temperature) if disc else 0, batch):
             cells = range(first, min(first + batch, len(self._temperature)))
             cover = cells, math.radians(values[self._offset])
-            yield Piece(self._air(values, slice(first, cells.stop)), len(cells), np.empty(0), cover)
+            yield ColumnBatch(self._air(values, slice(first, cells.stop)), len(cells), np.empty(0), cover)
 
-    def landmarks(self, values: np.ndarray) -> tuple[dict[str, int], Air]:
+    def region_columns(self, values: np.ndarray) -> tuple[dict[str, int], ColumnProfiles]:
         """The columns on the equator at noon, the two limbs and midnight."""
         noon, evening = -math.radians(values[self._offset]), self._evening(values)
         cells = self._cells_at(np.array([noon, evening + np.pi, evening, noon + np.pi]), np.zeros(4))
         return {"day": 0, "morning": 1, "evening": 2, "night": 3}, self._air(values, cells)
 
-    def weights(self, cover: tuple[range, float], sight: Sight) -> np.ndarray:
+    def weights(self, cover: tuple[range, float], sight: Sightlines) -> np.ndarray:
         cells, offset = cover
         turned = sight._replace(longitudes=sight.longitudes - offset)
         return _ray_weights(self._table, self._patches, cells.start, cells.stop, *turned)

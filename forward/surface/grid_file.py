@@ -7,12 +7,12 @@ from typing import NamedTuple
 import h5py
 import numpy as np
 
-from ..arrayfiles import Variable, list_variables, open_hdf5, read_variable, spread_over
 from ..atmosphere.species import molecular_mass
-from ..errors import ModelError, warn
-from ..interpolation import interpolation_matrix
-from ..quantities import MIXING_RATIO, PRESSURE, TEMPERATURE, Quantity
-from ..units import BARS, spelled
+from ..basics.errors import ModelError, warn
+from ..basics.interpolation import interpolation_matrix
+from ..basics.quantities import MIXING_RATIO, PRESSURE, TEMPERATURE, Quantity
+from ..files.arrays import Variable, list_variables, open_hdf5, read_variable, spread_over
+from ..files.units import BARS, spelled
 
 _AXES = ("lon", "lat", "pressure")
 _OTHER_NAMES = {"lon": ["longitude"], "lat": ["latitude"], "pressure": [], "temperature": []}

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..jit import compiled
+from ..basics.jit import compiled
 from ..transfer.rays import gauss_rule, row_coefficients
 from ..transfer.simd import LANES, load, store, zeros
 
@@ -70,7 +70,7 @@ def ray_weights(
     visibility: np.ndarray, moments: np.ndarray, centre: float, longitudes: np.ndarray, view_of: np.ndarray,
     shares: np.ndarray, inclination: float,
 ) -> np.ndarray:  # fmt: skip
-    """(view, pattern, LANES), for patterns about this longitude. The last four arguments are a `Sight`."""
+    """(view, pattern, LANES), for patterns about this longitude. The last four arguments are a `Sightlines`."""
     sin_i, cos_i = math.sin(math.radians(inclination)), math.cos(math.radians(inclination))
     legendre = _legendre(sin_i * np.cos(longitudes - centre))
     seen = np.zeros((view_of[-1] + 1, _ORDERS, _DEGREES), np.float32)

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..atmosphere.column import Air
-from ..atmosphere.regions import Pantry, Recipe, Region
-from ..errors import ModelError
-from ..jit import compiled
+from ..atmosphere.column import ColumnProfiles
+from ..atmosphere.regions import Region, RegionProfiles, SharedByRegions
+from ..basics.errors import ModelError
+from ..basics.jit import compiled
 from ..system import GEOMETRY, ORBIT, Geometry
 from . import harmonics
-from .base import Piece, Sight, Surface
-from .map_rule import NODE, dayness, disc_nodes, interpolation, limb_nodes, pattern_of
+from .base import ColumnBatch, Sightlines, Surface
+from .map_quadrature import NODE, dayness, disc_nodes, interpolation, limb_nodes, pattern_of
 
 SIDES = ("day", "night")
 _SHEAR_SCALE = math.log(10)  # the centre moves as the tanh of the pressure in these units, which is a decade
@@ -85,15 +85,15 @@ class Map(Surface):
     limb_regions = SIDES
 
     def __init__(
-        self, regions: Mapping[str, Region], geometry: Geometry, pantry: Pantry, part: slice, orbit: slice
+        self, regions: Mapping[str, Region], geometry: Geometry, shared: SharedByRegions, part: slice, orbit: slice
     ) -> None:
         check_map_regions(regions)
         day, night = (regions[name] for name in SIDES)
-        self._day, self._night = Recipe(day, pantry), Recipe(night, pantry)
-        self._pantry, self._part, self._spin_angle = pantry, part, orbit.start + ORBIT.spin_angle
+        self._day, self._night = RegionProfiles(day, shared), RegionProfiles(night, shared)
+        self._shared, self._part, self._spin_angle = shared, part, orbit.start + ORBIT.spin_angle
         self.is_uniform = day == night
         self._detail = geometry.detail
-        self._along_limb = 2 + geometry.detail + (0 if pantry.table is None else 1)
+        self._along_limb = 2 + geometry.detail + (0 if shared.table is None else 1)
         self._visibility = harmonics.visibility()
         kinds = itertools.product([False, True], repeat=2)
         self._plans = {kind: self._plan(*kind) for kind in kinds}
@@ -103,7 +103,7 @@ class Map(Surface):
         """How many nodes each slice may have, on the day side and on the night side."""
         usual, stark = _TWO_SIDED if is_two_sided else _WHOLE
         slices = 0
-        if self._pantry.table is not None:
+        if self._shared.table is not None:
             # Gases in equilibrium come and go within a few hundred K, which takes more nodes.
             slices = 3 if is_two_sided else 6
         return [_refined(side, self._detail, slices) for side in (stark if is_stark else usual)]
@@ -116,14 +116,14 @@ class Map(Surface):
         return not self._day.has_composition_of(self._night, values)
 
     def _sides(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        gravity = self._pantry.gravity(values)
+        gravity = self._shared.gravity(values)
         return self._day.temperature(values, gravity), self._night.temperature(values, gravity)
 
-    def _air(self, values: np.ndarray, sides: tuple[np.ndarray, np.ndarray], *groups: np.ndarray) -> Air:
+    def _air(self, values: np.ndarray, sides: tuple[np.ndarray, np.ndarray], *groups: np.ndarray) -> ColumnProfiles:
         """Of groups of nodes, in each of which the day's come first."""
         nodes = np.frombuffer(b"".join(map(np.ndarray.tobytes, groups)), NODE)  # numpy joins records slowly
-        air = self._pantry.empty_air(len(nodes))
-        _blend(*sides, self._pantry.log_pressure, values[self._part], nodes, air.temperature)
+        air = self._shared.empty_profiles(len(nodes))
+        _blend(*sides, self._shared.log_pressure, values[self._part], nodes, air.temperature)
         if not self._is_two_sided(values):
             self._day.fill(values, air, 0, len(nodes))
             return air
@@ -140,17 +140,17 @@ class Map(Surface):
         """How far east of the centre the evening limb lies, in transit."""
         return math.radians(90 - values.item(self._spin_angle) - values.item(self._part.start + GEOMETRY.offset))
 
-    def pieces(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> list[Piece]:
+    def batches(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> list[ColumnBatch]:
         geometry, sides = values[self._part], self._sides(values)
         on_limb, shares = limb_nodes(geometry, self._evening(values), self._along_limb) if limb else _NO_LIMB
         if not disc:
-            return [Piece(self._air(values, sides, on_limb), 0, shares, None)]
+            return [ColumnBatch(self._air(values, sides, on_limb), 0, shares, None)]
         cover = Cover(tuple(geometry.tolist()), self._is_two_sided(values), _is_stark(*sides, geometry))
         nodes = self._rule(cover).nodes
         if not limb:
-            return [Piece(self._air(values, sides, nodes), len(nodes), shares, cover)]
+            return [ColumnBatch(self._air(values, sides, nodes), len(nodes), shares, cover)]
         shares = np.concatenate((np.zeros(len(nodes)), shares))
-        return [Piece(self._air(values, sides, nodes, on_limb), len(nodes), shares, cover)]
+        return [ColumnBatch(self._air(values, sides, nodes, on_limb), len(nodes), shares, cover)]
 
     def _nodes_at(self, geometry: np.ndarray, east: np.ndarray, latitude: np.ndarray) -> np.ndarray:
         """The true columns at points that lie so far east of the centre."""
@@ -159,14 +159,14 @@ class Map(Surface):
         (nodes["u"], nodes["v"]), nodes["is_night"] = dayness(pattern, x, y), x <= pattern.cos_edge
         return nodes
 
-    def landmarks(self, values: np.ndarray) -> tuple[dict[str, int], Air]:
+    def region_columns(self, values: np.ndarray) -> tuple[dict[str, int], ColumnProfiles]:
         """The two profiles that are blended, and the limbs at the equator."""
         limbs = self._nodes_at(values[self._part], self._evening(values) + np.array([np.pi, 0]), np.zeros(2))
         nodes = np.concatenate([np.array([(1, 0, False)], NODE), limbs, np.array([(0, 0, True)], NODE)], dtype=NODE)
         air = self._air(values, self._sides(values), *nodes[:, None])
         return {"day": 0, "morning": 1, "evening": 2, "night": 3}, air
 
-    def weights(self, cover: Cover, sight: Sight) -> np.ndarray:
+    def weights(self, cover: Cover, sight: Sightlines) -> np.ndarray:
         centre = math.radians(cover.geometry[GEOMETRY.offset])
         return harmonics.ray_weights(self._visibility, self._rule(cover).moments, centre, *sight)
 

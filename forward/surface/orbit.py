@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..constants import ASTRONOMICAL_UNIT, LIGHT_DAY
-from ..errors import warn
-from ..jit import compiled
+from ..basics.constants import ASTRONOMICAL_UNIT, LIGHT_DAY
+from ..basics.errors import warn
+from ..basics.jit import compiled
 from ..system import ORBIT
 
 # The clocks on which a moment may be given. Runs' fingerprints hold these numbers, so they must not change.

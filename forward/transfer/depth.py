@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ..interpolation import locate
-from ..jit import compiled, inlined
+from ..basics.interpolation import locate
+from ..basics.jit import compiled, inlined
 from ..opacity.particles import ALBEDO, ASYMMETRY, EXTINCTION
 from .elementary import exp2
 from .simd import all_above, at_least, at_most, load, prefetch, store, zeros

@@ -1,6 +1,6 @@
 """Elementary functions of vectors, as polynomials. numba's own work on one number at a time."""
 
-from ..jit import inlined
+from ..basics.jit import inlined
 from .simd import Vector, at_least, at_most, is_below, low_bits_to_exponent, sqrt
 
 # Adding 1.5 * 2^23 rounds a float32 to a whole number, which is left in the low bits. 127 is the exponent's bias.

@@ -17,7 +17,7 @@ height. For one temperature the two add up to B times the area that blocks the s
 
 import numpy as np
 
-from ..jit import compiled, inlined
+from ..basics.jit import compiled, inlined
 from .depth import fetch_ahead
 from .elementary import decay
 from .rays import ALL_RAYS, LIMB, ROWS, absorptance, climb, first_rung, in_series

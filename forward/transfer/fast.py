@@ -25,12 +25,12 @@ NO_LIMB, _NO_MIRRORS = np.empty(0), np.empty((0, 0, 0), np.float32)
 _BATCH_BYTES = 32 << 20
 
 
-class Light(NamedTuple):
+class TracedLight(NamedTuple):
     """Of some columns, with the wavelengths padded by zeros."""
 
     intensities: np.ndarray  # (column, row, wavelength); a sphere's hold its area, over that of planet.radius
     areas: np.ndarray  # (wavelength): the limb's (R / R_p)^2 - 1
-    mirrors: np.ndarray  # (column, ROWS, wavelength): see `observing.reflection`
+    reflectances: np.ndarray  # (column, ROWS, wavelength): see `observing.reflection`
 
 
 def padded_width(wavelengths: int) -> int:
@@ -88,8 +88,8 @@ class FastTransfer:
         per_tile = TILE // LANES * (60 + 3 * len(self.linear_absorbers)) + 45 * vectors * points
         return len(self.linear.rows) * per_tile * (3 if self._atmosphere.scattering else 1)
 
-    def __call__(self, columns: Columns, shining: int, limb: np.ndarray, reflects: bool) -> Light:
-        light = Light(
+    def __call__(self, columns: Columns, shining: int, limb: np.ndarray, reflects: bool) -> TracedLight:
+        light = TracedLight(
             np.empty((shining, self.rows, self._width), np.float32),
             np.zeros(self._width if len(limb) else 0, np.float32),
             np.zeros((shining, ROWS, self._width), np.float32) if reflects else _NO_MIRRORS,
@@ -119,11 +119,11 @@ class Transfer:
     def clouds(self) -> np.ndarray:
         return np.dstack([part.clouds for part in self.parts])
 
-    def _joined(self, *arguments: Any) -> Light:
+    def _joined(self, *arguments: Any) -> TracedLight:
         if len(self.parts) == 1:
             return self.parts[0](*arguments)
         lights = [part(*arguments) for part in self.parts]
-        joined = Light(
+        joined = TracedLight(
             *(np.zeros((*own.shape[:-1], self._width * (own.shape[-1] > 0)), np.float32) for own in lights[0])
         )
         for light, start, stop in zip(lights, self.starts, self.starts[1:]):
@@ -131,7 +131,9 @@ class Transfer:
                 whole[..., start:stop] = own[..., : stop - start]
         return joined
 
-    def __call__(self, columns: Columns, shining: int, limb: np.ndarray = NO_LIMB, reflects: bool = False) -> Light:
+    def __call__(
+        self, columns: Columns, shining: int, limb: np.ndarray = NO_LIMB, reflects: bool = False
+    ) -> TracedLight:
         """Of the first `shining` columns, and of the limb, of which each column has a share."""
         if not columns.clear:
             return self._joined(columns, shining, limb, reflects)
@@ -140,12 +142,14 @@ class Transfer:
         light, shown = self._joined(columns, shining, limb - open_limb, reflects), patchy[patchy < shining]
         clear = self._joined(columns.clear.select(patchy), len(shown), open_limb[patchy[: len(limb)]], reflects)
         light.areas[: len(clear.areas)] += clear.areas
-        for cloudy, other in [(light.intensities, clear.intensities), (light.mirrors, clear.mirrors)][: 1 + reflects]:
+        for cloudy, other in [(light.intensities, clear.intensities), (light.reflectances, clear.reflectances)][
+            : 1 + reflects
+        ]:
             cloudy[shown] += gaps[shown, None, None] * (other - cloudy[shown])
         return light
 
-    def plainly(self, method: Callable[..., np.ndarray], columns: Columns, index: int, *others: Any) -> np.ndarray:
+    def reference(self, method: Callable[..., np.ndarray], columns: Columns, index: int, *others: Any) -> np.ndarray:
         """What a method of `PlainTransfer` gives for one column, (..., wavelength)."""
         cloudy = np.hstack([method(part.plain, columns, index, *others) for part in self.parts])
         gaps = 1 - columns.skies["cover"][index] if columns.clear else 0
-        return cloudy + gaps * (self.plainly(method, columns.clear, index, *others) - cloudy) if gaps else cloudy
+        return cloudy + gaps * (self.reference(method, columns.clear, index, *others) - cloudy) if gaps else cloudy

@@ -7,8 +7,8 @@ k is interpolated bilinearly in log k, against temperature and log pressure.
 
 import numpy as np
 
-from ..interpolation import locate
-from ..jit import compiled, inlined
+from ..basics.interpolation import locate
+from ..basics.jit import compiled, inlined
 from .elementary import exp2
 from .emission import ends_slab
 from .rays import ALL_RAYS, LIMB, ROWS, absorptance, climb, first_rung

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..constants import SECOND_RADIATION
-from ..errors import ModelError
+from ..basics.constants import SECOND_RADIATION
+from ..basics.errors import ModelError
 from ..opacity.absorbers import Absorber
 from ..wavelengths import WavelengthGrid
 from .ktables import G_GROUP

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..atmosphere.clouds import HAZE_WAVELENGTH
 from ..atmosphere.column import Columns
-from ..interpolation import interpolation_matrix
+from ..basics.interpolation import interpolation_matrix
 from ..opacity.absorbers import Absorber
 from ..system import Atmosphere
 from ..wavelengths import WavelengthGrid, mean_planck
@@ -124,6 +124,6 @@ class PlainTransfer:
         absorbed = _absorptances(_chord_paths(column), self._medium(columns, index).depths(False))
         return column["bottom"][-1] ** 2 + (column["top"] ** 2 - column["bottom"] ** 2) @ absorbed
 
-    def mirror(self, columns: Columns, index: int) -> np.ndarray:
+    def reflectance(self, columns: Columns, index: int) -> np.ndarray:
         """(ROWS, wavelength)."""
         return reflected_rows(self._medium(columns, index))

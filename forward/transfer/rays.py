@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from ..jit import inlined
+from ..basics.jit import inlined
 from .elementary import decay
 from .simd import LANES, Vector, join
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import compiled, inlined
+from ..basics.jit import compiled, inlined
 from ..opacity.particles import ALBEDO, ASYMMETRY, EXTINCTION
 from .ktables import G_GROUP
 from .rays import OPAQUE, ROWS, SECANTS
@@ -36,7 +36,7 @@ def tilt(mu: np.ndarray) -> np.ndarray:
 TILT_1, TILT_2 = tilt(np.array(MU)).tolist()
 
 
-class Room(NamedTuple):
+class ScatteringWorkspace(NamedTuple):
     """Working arrays, each (..., TILE)."""
 
     medium: np.ndarray
@@ -47,9 +47,9 @@ class Room(NamedTuple):
 
 
 @inlined
-def make_room(layers: int) -> Room:
+def make_scattering_workspace(layers: int) -> ScatteringWorkspace:
     rows = (layers + 1) * TILE if layers else 0
-    return Room(
+    return ScatteringWorkspace(
         scratch(rows * MEDIUM), scratch(rows * WORK), scratch(rows * FOUND), scratch(ROWS * TILE), scratch(rows)
     )
 
@@ -98,11 +98,11 @@ def _rank_gases(tables: KTables, width: int, layers: int, along_rays: np.ndarray
 @compiled
 def _solve_channels(
     tables: KTables, width: int, layers: int, asymmetry: np.ndarray, along_rays: np.ndarray, gas_depths: np.ndarray,
-    room: Room, reflects: bool,
+    room: ScatteringWorkspace, reflects: bool,
 ) -> None:  # fmt: skip
     """As `solve` and `reflect`, averaged over g-points. `gas_depths` is (layer, g, lane)."""
     chosen, weights = _rank_gases(tables, width, layers, along_rays, room.medium)
-    group, g, row, points = make_room(layers), scratch(TILE), len(tables.weights) * LANES, len(weights)
+    group, g, row, points = make_scattering_workspace(layers), scratch(TILE), len(tables.weights) * LANES, len(weights)
     room.found[:], room.reflected[:] = 1e-30, 0
     for lane in range(0, width, LANES):
         store(g, 0, zeros(TILE) + load(asymmetry, lane, LANES))
@@ -132,7 +132,7 @@ def _solve_channels(
 @compiled
 def scatter(
     tables: KTables, tile: int, width: int, layers: int, spectra: np.ndarray, along_rays: np.ndarray,
-    gas_depths: np.ndarray, room: Room, sources: np.ndarray, mirror: np.ndarray,
+    gas_depths: np.ndarray, room: ScatteringWorkspace, sources: np.ndarray, mirror: np.ndarray,
 ) -> None:  # fmt: skip
     """Replace the sources (layer + 1, TILE), and fill the room's slopes and the tile of `mirror` (ROWS, wavelength)."""
     for layer in range(layers + 1):

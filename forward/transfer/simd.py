@@ -20,7 +20,7 @@ from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from ..jit import inlined
+from ..basics.jit import inlined
 
 LANES = 16
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..jit import compiled, inlined
+from ..basics.jit import compiled, inlined
 from .elementary import decay
 from .rays import LOG2_E, absorptance, in_series
 from .simd import Vector, all_above, at_least, load, sqrt, store, zeros

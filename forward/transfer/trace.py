@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from ..jit import compiled
+from ..basics.jit import compiled
 from .depth import SPECTRA, fetch_ahead, layer_depths, list_new_rows, list_terms, sky_spectra
 from .emission import emit, emit_from_sphere, fill_sources, grazing_factors, prepare_slabs
 from .ktables import gas_chord_absorptances, gas_ray_absorptances, list_cells
 from .rays import OPAQUE, ROWS
-from .scattering import FAINTEST, make_room, scatter, split_depths
+from .scattering import FAINTEST, make_scattering_workspace, scatter, split_depths
 from .simd import LANES, all_above, load, scratch
 from .tables import TILE, KTables, LinearTables, Tables
 from .transit import block_starlight, chord_paths
@@ -39,7 +39,11 @@ def _trace_column(
     paths = chord_paths(column if limb or spherical else column[:0])
     grazing = grazing_factors(column if spherical else column[:0], paths)
     depths, sources, chords = scratch(all_layers * TILE), scratch((all_layers + 1) * TILE), scratch(len(grazing) * TILE)
-    work, spectra, room = scratch((all_layers + 2) * points * LANES), scratch(SPECTRA * TILE), make_room(scattering)
+    work, spectra, room = (
+        scratch((all_layers + 2) * points * LANES),
+        scratch(SPECTRA * TILE),
+        make_scattering_workspace(scattering),
+    )
     # Reading the last gas runs past its channels into what follows. Those lanes are never used.
     row = vectors * LANES
     along_rays, along_chords = scratch(all_layers * ROWS * row + TILE), scratch((all_layers + 1) * row + TILE)

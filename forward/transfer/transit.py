@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..jit import compiled, inlined
+from ..basics.jit import compiled, inlined
 from .rays import OPAQUE, absorptance, in_series
 from .simd import Vector, all_above, load, store, zeros
 from .tables import TILE

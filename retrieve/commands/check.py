@@ -4,15 +4,15 @@ from collections import Counter
 
 import numpy as np
 
-from forward.errors import warn
+from forward.basics.errors import warn
 from forward.system import BAND_KEYS, MAP_KEYS
 
 from ..config.coupling import BLOCKS, Couplings
 from ..config.load import Config, load_config
-from ..results.terminal import print_list, print_table
+from ..report.terminal import print_list, print_table
 from ..retrieval import Retrieval, build_model, read_observations
 from ..samplers import check_options
-from ..shortcuts.costs import forecast
+from ..surrogate.costs import forecast
 
 _DRAWS = 300
 _TIMING_SECONDS = 0.5

@@ -6,9 +6,9 @@ from argparse import Namespace
 import numpy as np
 
 from ..errors import InputError
-from ..results.formatting import chi2_text
-from ..results.posterior import Posterior
-from ..results.terminal import print_list, print_table
+from ..posterior.formatting import chi2_text
+from ..posterior.posterior import Posterior
+from ..report.terminal import print_list, print_table
 
 # A light curve is stored as its flux over the median, less 1. So its rounding is that of 1, whatever its own size.
 _ROUNDING = 1e-8

@@ -3,16 +3,17 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from forward import Star, public
-from forward.errors import suggest
+from forward import Star
+from forward.basics.errors import suggest
 from forward.globe import Globe
 from forward.observing.starlight import needed_stars
 from forward.opacity.loading import needed_pairs
+from forward.sources import public
 
 from ..config.load import load_config
 from ..errors import InputError, RunError, noting
 from ..fetching import fetch
-from ..results.terminal import print_table
+from ..report.terminal import print_table
 
 
 def _needed_by(path: Path) -> list[public.Download]:
@@ -56,7 +57,7 @@ def main(arguments: Namespace) -> None:
     failures = []
     for download in [] if arguments.list else missing:
         try:
-            fetch(download, arguments.mirror or os.environ.get("RETRIEVE_MIRROR"))
+            fetch(download, arguments.reflectance or os.environ.get("RETRIEVE_MIRROR"))
         except RunError as failure:
             failures.append(str(failure))
     if failures:

@@ -7,7 +7,7 @@ from forward.opacity.catalog import find_gases, find_pairs
 from forward.opacity.tables import GasTable, PairTable
 
 from ..errors import Faults, InputError
-from ..results.terminal import print_table
+from ..report.terminal import print_table
 
 
 def _span(values: np.ndarray) -> str:

@@ -2,17 +2,17 @@ from argparse import Namespace
 
 import numpy as np
 
+from ..analysis.assemble import assemble
 from ..errors import InputError
-from ..results.assemble import assemble
-from ..results.outputs import draw_plot, plot_names
-from ..results.posterior import Posterior
-from ..results.report import write_report
+from ..parallel.pool import Pool
+from ..parallel.world import World
+from ..posterior.posterior import Posterior
+from ..report.figures import draw_plot, plot_names
+from ..report.html import write_report
 from ..retrieval import load_retrieval
 from ..running.fingerprint import fingerprint, input_hashes, require_same
-from ..running.folder import PROVISIONAL, REPORT, STATUS, RunFolder
-from ..running.pool import Pool
-from ..running.world import World
 from ..samplers.interface import Samples
+from ..storage.folder import PROVISIONAL, REPORT, STATUS, RunFolder
 
 _DRAWS = 300
 

@@ -7,37 +7,44 @@ from typing import Any
 
 import tomli_w
 
-from forward.errors import suggest
+from forward.basics.errors import suggest
 
 from ..config.load import load_config
 from ..config.reduced import without_each_cloud, without_each_gas
 from ..errors import InputError, noting
-from ..results.posterior import Posterior
-from ..results.report import write_report
-from ..results.summary import significance_notes, significance_table
-from ..results.terminal import print_list, print_table
-from ..running.folder import SIGNIFICANCE, RunFolder, write_json
+from ..posterior.posterior import Posterior
+from ..report.html import write_report
+from ..report.summary import significance_notes, significance_table
+from ..report.terminal import print_list, print_table
 from ..running.runner import folder_of, run_edited
+from ..storage.folder import SIGNIFICANCE, RunFolder, write_json
 
 # By the least ln B, after the scale of Trotta (2008), Contemporary Physics 49, 71.
 _VERDICTS = {5: "strong", 2.5: "moderate", 1: "weak", -1: "none", -math.inf: "against"}
 _CLEAR_GAIN = 9  # in chi²: three sigma for one parameter
 
 
-def _why_the_prior_drives_it(factor: float, error: float, chi2_gain: float, log_likelihood_gain: float) -> str | None:
-    """A better fit explains a ln B of up to half the gain in chi². The new parameter's prior takes some of it back."""
-    if factor >= 1 and factor > max(chi2_gain, 0) / 2 + max(1, 2 * error):
-        cause = "from the priors' volume: with it, more of the other parameters' prior fits"
+def _doubt(factor: float, error: float, chi2_gain: float, log_likelihood_gain: float) -> tuple[str, str] | None:
+    """A verdict and its reason, if the gain in chi² does not explain this ln B.
+
+    A better fit explains a ln B of up to half the gain in chi². The new parameter's prior takes some of that back.
+    """
+    explained = max(chi2_gain, 0) / 2
+    if factor >= 1 and factor > explained + max(1, 2 * error):
+        gain = f"chi2 gains {chi2_gain:.1f}, which explains a ln B of at most {explained:.1f}"
         if log_likelihood_gain >= factor:
-            cause = "from smaller fitted errors, such as model_error, and so rests on their form and their prior"
-        return (
-            f"The prior drives this Bayes factor. chi2 gains {chi2_gain:.1f}, which explains a ln B of at most "
-            f"{max(chi2_gain, 0) / 2:.1f}. The rest comes {cause}. Do not call it a detection"
+            return "rests on the fitted errors", (
+                f"{gain}. The rest comes from smaller fitted errors, such as model_error, so their form and their "
+                "prior drive this Bayes factor. It has no sigma"
+            )
+        return "driven by the prior", (
+            f"{gain}. The prior drives this Bayes factor: with it, more of the other parameters' prior fits. Do not "
+            "call it a detection"
         )
     if factor < 1 and chi2_gain > _CLEAR_GAIN:
-        return (
-            f"The prior drives this Bayes factor. chi2 gains {chi2_gain:.1f}, but the width of the prior takes that "
-            "back. A narrower prior would give another answer"
+        return "driven by the prior", (
+            f"chi2 gains {chi2_gain:.1f}, but the prior drives this Bayes factor: its width takes that gain back, and "
+            "a narrower one would give another answer"
         )
     return None
 
@@ -54,10 +61,10 @@ def compared(full: Posterior, reduced: Posterior) -> dict[str, Any]:
     if full.info["chi2_plain"] is not None and reduced.info["chi2_plain"] is not None:
         plain_gain = reduced.info["chi2_plain"] - full.info["chi2_plain"]
 
-    prior_driven = _why_the_prior_drives_it(factor, error, chi2_gain, log_likelihood_gain)
     verdict = next(word for least, word in _VERDICTS.items() if factor >= least)
-    if prior_driven:
-        verdict = "driven by the prior"
+    prior_driven = None
+    if doubt := _doubt(factor, error, chi2_gain, log_likelihood_gain):
+        verdict, prior_driven = doubt
     if not (full.info["converged"] and reduced.info["converged"]):
         verdict = "NOT converged"
     warnings = [f"With it: {warning}" for warning in full.info["warnings"]]

@@ -5,11 +5,11 @@ from argparse import Namespace
 import numpy as np
 
 from ..errors import InputError
-from ..results.display import Display
-from ..results.posterior import Posterior
-from ..results.terminal import interval_row, print_results, print_table
-from ..running.folder import STATUS, RunFolder
+from ..posterior.display import Display
+from ..posterior.posterior import Posterior
+from ..report.terminal import interval_row, print_results, print_table
 from ..running.progress import duration
+from ..storage.folder import STATUS, RunFolder
 
 
 def main(arguments: Namespace) -> None:

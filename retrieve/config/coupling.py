@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from forward.errors import suggest
+from forward.basics.errors import suggest
 from forward.surface.base import REGIONS
 from forward.surface.grid import ALL
 from forward.surface.map import SIDES

@@ -9,16 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from forward import Chemistry, Grid, ModelError, Opacity, public
-from forward.builtin import PREFIX
+from forward import Chemistry, Grid, ModelError, Opacity
+from forward.basics.quantities import Free, Number
+from forward.files.text import read_text
 from forward.globe import check_regions
 from forward.opacity.catalog import Entry, find_gases, find_pairs
-from forward.opacity.loading import needed_gases, open_stretches
+from forward.opacity.loading import needed_gases, open_segments
 from forward.opacity.tables import GasTable
-from forward.quantities import Free, Number
+from forward.sources import public
+from forward.sources.builtin import PREFIX
 from forward.surface.grid import ALL, load_fields
 from forward.system import System
-from forward.textfiles import read_text
 from forward.wavelengths import WavelengthGrid
 
 from ..errors import Faults, InputError
@@ -115,7 +116,7 @@ class Config:
         return needed_gases(self.model["opacity"], self.chemistries, atmosphere.H_minus, others)
 
     def tables_grid(self) -> WavelengthGrid:
-        stretches = open_stretches(self.gas_tables(), self.model["opacity"].partial)
+        stretches = open_segments(self.gas_tables(), self.model["opacity"].partial)
         return WavelengthGrid.joined([stretch.grid for stretch in stretches])
 
     def raise_faults(self, others: Faults | None = None) -> None:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from forward.quantities import Free, Number, Quantity
+from forward.basics.quantities import Free, Number, Quantity
 from priors import CentredLogRatio, PriorTransform
 
 from ..errors import Faults, InputError

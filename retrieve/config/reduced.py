@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from forward.atmosphere import equilibrium
-from forward.quantities import Free
+from forward.basics.quantities import Free
 
 from .coupling import ALL, Declaration
 from .load import Config

@@ -5,8 +5,8 @@ from typing import Any
 
 from forward import Atmosphere, Chemistry, Clouds, Region, Temperature
 from forward.atmosphere.temperature import PROFILES
-from forward.errors import suggest, warn
-from forward.quantities import Free, Number, Quantity
+from forward.basics.errors import suggest, warn
+from forward.basics.quantities import Free, Number, Quantity
 
 from ..errors import Faults, InputError
 from .coupling import ALL, Couplings, Declaration

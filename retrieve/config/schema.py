@@ -8,8 +8,8 @@ from typing import Annotated, Any, ClassVar, Literal, TypeVar, get_type_hints
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, create_model
 
 from forward import Atmosphere, Geometry, Orbit, Planet, Star
-from forward.errors import suggest
-from forward.quantities import Part, Quantity
+from forward.basics.errors import suggest
+from forward.basics.quantities import Part, Quantity
 
 from ..errors import Faults
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from forward.errors import suggest, warn
-from forward.quantities import MIXING_RATIO, PRESSURE, Quantity
+from forward.basics.errors import suggest, warn
+from forward.basics.quantities import MIXING_RATIO, PRESSURE, Quantity
 from priors import CentredLogRatio, LogUniform, Normal, Prior, TruncatedNormal, Uniform
 
 from ..errors import InputError

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from forward.arrayfiles import Damaged, Variable, list_variables, open_hdf5, read_variable, spread_over
-from forward.errors import warn
+from forward.basics.errors import warn
+from forward.files.arrays import Damaged, Variable, list_variables, open_hdf5, read_variable, spread_over
 
 from ..errors import InputError
 from .columns import UNITS, VALUES, Heading, Reader, plain_unit

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from forward.errors import warn
-from forward.textfiles import read_curve
+from forward.basics.errors import warn
+from forward.files.text import read_curve
 from forward.wavelengths import FILTERS, Band, WavelengthGrid, edges_between
 
 from ..errors import InputError

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from forward.errors import warn
+from forward.basics.errors import warn
 from forward.surface.orbit import ABOUT_ECLIPSE, PHASE
 
 from ..errors import InputError

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from forward.errors import warn
+from forward.basics.errors import warn
 from forward.observing.timeline import Timeline, require_clear_orbit
 from forward.surface.orbit import TIME
 from forward.system import System

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from forward.errors import warn
+from forward.basics.errors import warn
+from forward.files.text import read_numbers
 from forward.surface.orbit import ECLIPSE, LARGEST_LIKELY_PHASE, PHASE, TIME
 from forward.system import ORBIT
-from forward.textfiles import read_numbers
 from forward.wavelengths import FILTERS, edges_between
 
 from ..config.load import Config, DataSource

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
+from forward.observing.observer import Observables
 from forward.observing.reduce import TRANSIT
-from forward.observing.windows import OutsideTables, Window, windows_of
+from forward.observing.windows import BandWeights, OutsideTables, band_weights_of
 from forward.surface.orbit import View
 from forward.wavelengths import Band, WavelengthGrid
 
@@ -106,7 +107,11 @@ class Points:
         self.is_transit = np.array([each.kind == "transit" for each in self.observations])[self.observation_of]
         self.data_count = sum(len(each.rows) for each in self.observations)
 
-    def observe(self, grid: WavelengthGrid) -> list[Window]:
+    @property
+    def observables(self) -> Observables:
+        return Observables(self.views, self.view_of, self.band_of)
+
+    def observe(self, grid: WavelengthGrid) -> list[BandWeights]:
         """Every band as a window on the opacity tables' grid."""
         faults, windows = Faults(), []
         for observation, rows in zip(self.observations, self.band_rows):
@@ -114,7 +119,7 @@ class Points:
                 bands = bands_of(observation, rows, grid)
                 self.bands += bands
                 try:
-                    windows += windows_of(bands, grid, observation.name)
+                    windows += band_weights_of(bands, grid, observation.name)
                 except OutsideTables as error:
                     raise InputError(f"{observation.place(rows[error.band])}: {error}") from None
         faults.raise_any()

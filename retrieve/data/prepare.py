@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from forward.constants import JUPITER_RADIUS, SOLAR_RADIUS
-from forward.errors import warn
+from forward.basics.constants import JUPITER_RADIUS, SOLAR_RADIUS
+from forward.basics.errors import warn
 from forward.observing.starlight import Starlight
 from forward.surface.orbit import PHASE, TIME
 from forward.system import ORBIT, PLANET, STAR, System

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forward.errors import suggest, warn
+from forward.basics.errors import suggest, warn
 from forward.surface.orbit import LARGEST_LIKELY_PHASE
 
 from ..config.schema import ObservationSection

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from forward.errors import warn
+from forward.basics.errors import warn
 
 from ..config.schema import ObservationSection
 from ..errors import InputError

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from forward.errors import warn
-from forward.textfiles import read_text
+from forward.basics.errors import warn
+from forward.files.text import read_text
 
 from ..errors import InputError
 from .columns import UNITS, Heading, Reader, plain_unit, read_heading

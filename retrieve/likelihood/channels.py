@@ -15,7 +15,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from forward.jit import compiled
+from forward.basics.jit import compiled
 from forward.surface.orbit import TIME
 from forward.system import ORBIT
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from forward import Model
+from forward.files.text import read_curve
 from forward.observing.observer import Observer
-from forward.textfiles import read_curve
 from forward.wavelengths import Band, mean_planck
 
 from ..config.load import Config

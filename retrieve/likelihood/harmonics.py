@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from forward.jit import compiled, inlined
+from forward.basics.jit import compiled, inlined
 
 from ..data.harmonics import Projection
 from .linear_terms import add_to_gram, marginalise

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from forward import Model
-from forward.errors import warn
+from forward.basics.errors import warn
+from forward.basics.quantities import Layout, Number
 from forward.observing.observer import Observer
-from forward.quantities import Layout, Number
 from forward.surface.orbit import orbital_phases
 from forward.system import System
 

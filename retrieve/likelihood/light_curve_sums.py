@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forward.jit import compiled
+from forward.basics.jit import compiled
 from forward.observing.timeline import Timeline
 from forward.system import System
 

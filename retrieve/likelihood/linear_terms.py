@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from forward.jit import compiled, inlined
+from forward.basics.jit import compiled, inlined
 
 
 @inlined

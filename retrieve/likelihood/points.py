@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from forward.jit import compiled
+from forward.basics.jit import compiled
 
 from .term import HALF_LOG_2PI, NUISANCE, Blocks, Correlated, Prediction, Term
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forward.quantities import positions
+from forward.basics.quantities import positions
 from forward.system import System
 
 from ..config.schema import NUISANCES, LikelihoodSection

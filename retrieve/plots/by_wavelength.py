@@ -6,10 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from forward.interpolation import interpolation_matrix
+from forward.basics.interpolation import interpolation_matrix
 
-from ..results.derived import invert
-from ..results.posterior import Posterior
+from ..posterior.brightness import brightness_temperatures
+from ..posterior.posterior import Posterior
 from .style import PPM, draw_binned, finish, needing, panels, run_colour, wavelength_axis
 
 _QUARTERS = {0: "#0072B2", 0.25: "#E69F00", 0.5: "#D55E00", 0.75: "#009E73"}
@@ -45,7 +45,9 @@ def _draw_model(axes: Axes, run: Posterior, points: np.ndarray, colour: str) -> 
     drawn, fluxes = _planet_at(run, points)
     if not len(drawn):
         return np.empty(0)
-    levels = np.array([invert(run.curves["blackbodies"][:, run.given["band"][drawn]], each) for each in fluxes])
+    levels = np.array(
+        [brightness_temperatures(run.curves["blackbodies"][:, run.given["band"][drawn]], each) for each in fluxes]
+    )
     draw_binned(axes, run.given["wavelength"][drawn], run.given["width"][drawn], levels, colour)
     return levels.ravel()
 
@@ -54,7 +56,9 @@ def _draw_data(axes: Axes, run: Posterior, points: np.ndarray) -> np.ndarray:
     data = {key: run.given[key][points] for key in ("wavelength", "band", "value", "error_low", "error_high")}
     size = 1 if len(points) > 80 else 3
     known, flux = run.curves["blackbodies"][:, data["band"]], data["value"] - run.given["baseline"][points]
-    low, middle, high = (invert(known, flux + step) for step in (-data["error_low"], 0, data["error_high"]))
+    low, middle, high = (
+        brightness_temperatures(known, flux + step) for step in (-data["error_low"], 0, data["error_high"])
+    )
     errors, levels = [middle - low, high - middle], np.append(middle, high)
     axes.errorbar(data["wavelength"], middle, errors, fmt="o", color="0.25", ms=size, lw=size / 4, zorder=0.5)
     return np.quantile(levels[levels > 100], [0.02, 0.98]) if high.max() > 100 else high

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter1d
 
-from ..results.formatting import plot_text
-from ..results.posterior import Posterior
-from ..results.statistics import weighted_quantiles
+from ..posterior.formatting import plot_text
+from ..posterior.posterior import Posterior
+from ..posterior.statistics import weighted_quantiles
 from .style import TRUTH_COLOUR, NotebookFigure, finish, run_colour
 
 _MOST_PARAMETERS = 40

@@ -9,9 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ..results.formatting import plot_text
-from ..results.posterior import Posterior
-from ..results.statistics import evenly
+from ..posterior.formatting import plot_text
+from ..posterior.posterior import Posterior
+from ..posterior.statistics import evenly
 from .style import PPM, NotebookFigure, draw_bands, draw_binned, draw_stated_curve, finish, run_colour, unbroken
 
 _MOST_PANELS = 24

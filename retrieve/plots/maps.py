@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from forward.surface.base import seen_at
 
-from ..results.diagnostics import unseen_layers
-from ..results.formats import MAP_LATITUDE, MAP_LONGITUDE
-from ..results.posterior import Posterior
+from ..posterior.contribution import unseen_layers
+from ..posterior.formats import MAP_LATITUDE, MAP_LONGITUDE
+from ..posterior.posterior import Posterior
 from .style import finish, names_of, needing, panels
 
 _FACES = range(0, 72, 9)  # of the stored phases: every eighth of the orbit

@@ -10,10 +10,10 @@ from matplotlib.axis import Axis
 from matplotlib.colors import CenteredNorm, PowerNorm
 from matplotlib.figure import Figure
 
-from ..results.formatting import plot_text
-from ..results.posterior import Posterior
-from ..results.statistics import evenly
-from ..results.white_light import SEVERAL_OBSERVATIONS, phase_resolved
+from ..posterior.formatting import plot_text
+from ..posterior.posterior import Posterior
+from ..posterior.statistics import evenly
+from ..posterior.white_light import SEVERAL_OBSERVATIONS, phase_resolved
 from .style import PPM, NotebookFigure, draw_bands, draw_stated_curve, finish, names_of, panels, run_colour, unbroken
 
 _MOST_WHITE_CURVES = 24

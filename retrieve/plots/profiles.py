@@ -10,9 +10,9 @@ from matplotlib.ticker import MaxNLocator
 
 from forward.surface.base import REGIONS
 
-from ..results.diagnostics import unseen_layers
-from ..results.posterior import Posterior
-from ..results.statistics import evenly
+from ..posterior.contribution import unseen_layers
+from ..posterior.posterior import Posterior
+from ..posterior.statistics import evenly
 from .style import (
     REGION_COLOURS,
     REGION_LABELS,

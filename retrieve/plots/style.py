@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullLocator
 
-from forward.errors import warn
+from forward.basics.errors import warn
 
-from ..results.formatting import plot_text
-from ..results.posterior import Posterior
+from ..posterior.formatting import plot_text
+from ..posterior.posterior import Posterior
 
 # The colour-blind-safe palette of Okabe and Ito.
 RUN_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")

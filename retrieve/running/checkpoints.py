@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, Stopped
+from ..parallel.pool import Pool
 from ..samplers.interface import Samples
-from .folder import CHECKPOINT, STATUS, RunFolder, write_atomically
-from .pool import Pool
+from ..storage.folder import CHECKPOINT, STATUS, RunFolder, write_atomically
 from .progress import Progress
 
 _SHORTEST_INTERVAL = 2.0  # seconds

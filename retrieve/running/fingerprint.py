@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from forward.builtin import SETS
+from forward.sources.builtin import SETS
 
 from ..errors import InputError
 from ..retrieval import Retrieval

@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from datetime import timedelta
 
-from .pool import Pool
+from ..parallel.pool import Pool
 
 
 def duration(seconds: float) -> str:

@@ -16,21 +16,20 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from ..analysis.assemble import assemble, package_versions
 from ..config.schema import SamplerSection
 from ..errors import InputError, Stopped
-from ..results.assemble import assemble, package_versions
-from ..results.outputs import draw_plot, plot_names
-from ..results.posterior import Posterior
-from ..results.report import write_report
-from ..results.summary import summary
-from ..results.terminal import print_results
+from ..parallel.pool import Pool
+from ..parallel.world import World
+from ..posterior.posterior import Posterior
+from ..report.figures import draw_plot, plot_names
+from ..report.html import write_report
+from ..report.summary import summary
+from ..report.terminal import print_results
 from ..retrieval import Retrieval, load_retrieval
 from ..samplers import check_options
 from ..samplers.interface import Samples, SamplingTask
-from ..shortcuts import route
-from .checkpoints import Checkpoints
-from .fingerprint import fingerprint, has_same_likelihood, input_hashes, probe, require_same, require_same_code
-from .folder import (
+from ..storage.folder import (
     CHECKPOINT,
     FORMAT_VERSION,
     MANIFEST,
@@ -43,9 +42,10 @@ from .folder import (
     RunFolder,
     write_json,
 )
-from .pool import Pool
+from ..surrogate import run as route
+from .checkpoints import Checkpoints
+from .fingerprint import fingerprint, has_same_likelihood, input_hashes, probe, require_same, require_same_code
 from .progress import Progress
-from .world import World
 
 
 def sampling_task(pool: Pool, settings: SamplerSection, seed: int, **resumption: Any) -> SamplingTask:

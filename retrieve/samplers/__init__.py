@@ -7,11 +7,10 @@ from dataclasses import dataclass
 from importlib import import_module
 from typing import Any
 
-from forward.errors import suggest, warn
+from forward.basics.errors import suggest, warn
 
-from ..config.schema import SamplerSection
 from ..errors import InputError, import_extra
-from .interface import Samples, SamplingTask
+from .interface import SamplerSettings, Samples, SamplingTask
 
 # Options that only cut a run short. Raising one lets an unconverged run go on.
 LIMITS = ("max_steps", "maxiter", "maxcall", "max_iters", "max_ncalls")
@@ -22,7 +21,7 @@ class Sampler:
     sample: Callable[[SamplingTask], Samples]
     citation: str = ""
     # The options that it takes, or None if it checks them itself. Asked only when needed, as imports are slow.
-    options: Callable[[SamplerSection], list[str]] | None = None
+    options: Callable[[SamplerSettings], list[str]] | None = None
 
 
 def _builtin(name: str, citation: str) -> Sampler:
@@ -52,7 +51,7 @@ def register_sampler(name: str, sample: Callable[[SamplingTask], Samples], citat
     SAMPLERS[name] = Sampler(sample, citation)
 
 
-def check_settings(settings: SamplerSection, ndim: int) -> None:
+def check_settings(settings: SamplerSettings, ndim: int) -> None:
     """Checks that need no import."""
     if settings.name not in SAMPLERS:
         raise InputError(f"unknown name '{settings.name}'; {suggest(settings.name, SAMPLERS)}")
@@ -71,7 +70,7 @@ def check_settings(settings: SamplerSection, ndim: int) -> None:
         )
 
 
-def check_options(settings: SamplerSection) -> None:
+def check_options(settings: SamplerSettings) -> None:
     """Make sure that the sampler is installed, and knows its options."""
     if list_options := SAMPLERS[settings.name].options:
         known = list_options(settings)

@@ -2,9 +2,18 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+
+
+class SamplerSettings(Protocol):
+    """The keys of a config's [sampler] that a sampler is checked against."""
+
+    name: str
+    live_points: int
+    dynamic: bool
+    options: dict[str, Any]
 
 
 @dataclass

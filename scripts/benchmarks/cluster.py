@@ -19,9 +19,9 @@ from known_posteriors import correlated
 from benchmarks.workloads import cross_sections, paper_benchmark
 from retrieve.config.schema import SamplerSection
 from retrieve.errors import Stopped
-from retrieve.running.pool import Pool
+from retrieve.parallel.pool import Pool
+from retrieve.parallel.world import World
 from retrieve.running.runner import sampling_task
-from retrieve.running.world import World
 from retrieve.samplers import BUILT_IN, SAMPLERS, check_options
 
 GASES = ("H2O", "CO", "CH4", "CO2", "NH3", "HCN", "C2H2", "H2S")

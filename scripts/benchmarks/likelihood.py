@@ -194,18 +194,18 @@ def accuracy(arguments: argparse.Namespace) -> None:
         for draw in range(1 if arguments.small else count):
             cube = rng.random(len(problem.names))
             x = problem.prior_transform(cube.round() if draw % 2 else cube)  # every other draw is a corner of the prior
-            fast, plain = problem.observer(x)[emission], problem.observer.plainly(x, 1000)[emission]
+            fast, plain = problem.observer(x)[emission], problem.observer.reference(x, 1000)[emission]
             metrics.append(np.abs(fast - plain).sum() / plain.sum())
             draws.append(x)
         print(f"M over {count} draws, {label}: median {np.median(metrics):.1e}, worst {max(metrics):.1e}")
         if max(metrics) > 1e-4:  # the Gauss rule has an error of its own
             x = draws[np.argmax(metrics)]
-            fast, plain = problem.observer(x)[emission], problem.observer.plainly(x, 10_000)[emission]
+            fast, plain = problem.observer(x)[emission], problem.observer.reference(x, 10_000)[emission]
             print(f"that draw against 10,000 points: {np.abs(fast - plain).sum() / plain.sum():.1e}")
     if (finished := arguments.work / "wasp43b_output").exists():
         problem = Retrieval.from_toml(WASP43B)
         errors = [
-            problem.log_likelihood(x) - problem.likelihood(x, problem.observer.plainly(x, 1000))
+            problem.log_likelihood(x) - problem.likelihood(x, problem.observer.reference(x, 1000))
             for x in Posterior.load(finished).draws(10)
         ]
         print(f"worst error of ln L over 10 posterior draws: {np.abs(errors).max():.4f}")
@@ -216,7 +216,9 @@ def limits(arguments: argparse.Namespace) -> None:
     print(f"peaks: {operations / 1e9:.1f} G vector multiply-adds a second, {bandwidth / 1e9:.0f} GB/s")
     problem = Retrieval.from_toml(paper_benchmark(arguments.work))
     globe, linear, rows = problem.model.globe, problem.model.optics.fast.parts[0].linear, 0
-    columns = globe.landmarks(globe.layout.values(problem.prior_transform(np.full(len(problem.names), 0.5)))).columns
+    columns = globe.region_columns(
+        globe.layout.values(problem.prior_transform(np.full(len(problem.names), 0.5)))
+    ).columns
     for layers, ratios in zip(columns.layers, columns.ratios):
         counts, offsets, _ = list_terms(linear, layers, ratios, False)
         rows += list_new_rows(counts, offsets, linear.rows.shape[1])[1][-1]

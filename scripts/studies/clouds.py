@@ -10,7 +10,7 @@ from pathlib import Path
 from variations import Config, changed, example, parser_for, print_runs, retrieved, write
 
 import retrieve
-from retrieve.running.world import World
+from retrieve.parallel.world import World
 from retrieve.simulation import StatedGrid, simulate
 
 

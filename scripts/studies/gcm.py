@@ -12,8 +12,8 @@ import numpy as np
 from variations import changed, example, parser_for, retrieved
 
 from forward import ModelWarning
+from retrieve.parallel.world import World
 from retrieve.plots.style import panels
-from retrieve.running.world import World
 from studies.planets import ITSELF, KnownPlanet, errors_for, family, write_data
 
 MODELS = {"map": "wasp43b_map", "three regions": "wasp43b"}

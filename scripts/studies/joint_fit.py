@@ -13,7 +13,7 @@ from variations import Config, changed, example, parser_for, write
 
 import retrieve
 from retrieve.plots.style import panels
-from retrieve.results.statistics import weighted_quantiles
+from retrieve.posterior.statistics import weighted_quantiles
 from retrieve.simulation import simulate
 
 TRUTH = {"H2O": 5e-4, "CO": 5e-4, "CH4": 1e-6}

@@ -13,7 +13,7 @@ import numpy as np
 from variations import Config, changed, example, write
 
 from forward import ModelWarning
-from forward.surface.base import Piece, Sight
+from forward.surface.base import ColumnBatch, Sightlines
 from forward.surface.map import Cover, Map
 from forward.system import GEOMETRY
 from forward.transfer.rays import row_coefficients
@@ -32,7 +32,7 @@ _RINGS, _TURNS, _ALONG_LIMB = 64, 48, 360
 class DenseMap(Map):
     """The true column at each of many points, on rings that are cut at the edge. It interpolates nothing."""
 
-    def pieces(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> list[Piece]:
+    def batches(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> list[ColumnBatch]:
         geometry, (nodes, weights) = values[self._part], np.polynomial.legendre.leggauss(_RINGS // 2)
         edge = np.radians(geometry[GEOMETRY.edge])
         angles = np.concatenate([edge * (nodes + 1) / 2, edge + (np.pi - edge) * (nodes + 1) / 2])
@@ -46,9 +46,9 @@ class DenseMap(Map):
         )
         self._points = east, north, areas.repeat(_TURNS)
         cover = Cover(tuple(geometry.tolist()), False, False)
-        return [Piece(air, len(east), np.append(np.zeros(len(east)), np.full(len(rim), 1 / len(rim))), cover)]
+        return [ColumnBatch(air, len(east), np.append(np.zeros(len(east)), np.full(len(rim), 1 / len(rim))), cover)]
 
-    def weights(self, cover: Cover, sight: Sight) -> np.ndarray:
+    def weights(self, cover: Cover, sight: Sightlines) -> np.ndarray:
         (east, north, point_areas), tilt = self._points, np.radians(sight.inclination)
         facing = np.cos(east + np.radians(cover.geometry[GEOMETRY.offset]) - sight.longitudes[:, None])
         mu = np.maximum(

@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 from variations import RUNS
 
 from forward import Chemistry, Geometry, Model, Opacity, Orbit, Planet, Region, Star, Temperature
-from forward.observing.windows import Window
+from forward.observing.windows import BandWeights
 from forward.surface.band_rings import arc_shares
 from forward.surface.base import seen_at
 from forward.surface.orbit import follow_orbit
 from forward.wavelengths import WavelengthGrid
 from retrieve.plots.style import REGION_COLOURS, REGION_LABELS, panels
-from retrieve.results.statistics import evenly
+from retrieve.posterior.statistics import evenly
 
 BANDS = ("day", "term", "night")
 ANGLES = np.arange(1, 9) * 22.5
@@ -41,9 +41,9 @@ def table1_nodes(region: str) -> dict[str, float]:
     }
 
 
-def some_wavelengths(grid: WavelengthGrid) -> list[Window]:
+def some_wavelengths(grid: WavelengthGrid) -> list[BandWeights]:
     """Enough for the metric M. A thousand rays in float64 at every wavelength of real tables would take long."""
-    return [Window(cell, np.ones(1)) for cell in evenly(len(grid), 300)]
+    return [BandWeights(cell, np.ones(1)) for cell in evenly(len(grid), 300)]
 
 
 def table1(opacity: Opacity, projection: str = "arc", gauss_points: int | None = None, sparse: bool = False) -> Model:

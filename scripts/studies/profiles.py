@@ -17,7 +17,8 @@ def main() -> None:
         problem = load_retrieval(RUNS / f"{name}.toml")
         globe, pressure = problem.model.globe, problem.model.pressure
         draws = [
-            globe.landmarks(globe.layout.values(x)) for x in problem.physical_draws(400, np.random.default_rng(0))[0]
+            globe.region_columns(globe.layout.values(x))
+            for x in problem.physical_draws(400, np.random.default_rng(0))[0]
         ]
         day, night = (np.array([each.temperature[each.column_of[side]] for each in draws]) for side in ("day", "night"))
         for side, profiles in (("day", day), ("night", night)):

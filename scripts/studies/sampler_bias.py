@@ -12,8 +12,8 @@ from functools import partial
 import numpy as np
 from known_posteriors import PROBLEMS, sample
 
-from retrieve.running.pool import Pool
-from retrieve.running.world import World
+from retrieve.parallel.pool import Pool
+from retrieve.parallel.world import World
 
 
 def trial(problem_name: str, sampler: str, ndim: int, live_points: int, seed: int) -> list[float]:

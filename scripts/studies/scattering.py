@@ -61,7 +61,7 @@ def model_of(region: Region, tables: Any, scattering: bool = True, layers: int =
 
 
 def columns_of(model: Model) -> Any:
-    return model.globe.landmarks(model.globe.layout.values(np.empty(0))).columns
+    return model.globe.region_columns(model.globe.layout.values(np.empty(0))).columns
 
 
 def many_streams(depths: np.ndarray, albedo: float, asymmetry: float, *beam: float, **keys: Any) -> Any:

@@ -8,8 +8,8 @@ import pytest
 from helpers import BUILTIN, CASES, CROSS_SECTIONS, ENVIRONMENT, execute, make_model, write_table
 
 from forward import Atmosphere, Chemistry, Clouds, Geometry, Opacity, Orbit, Region, Temperature
-from forward.observing.windows import windows_of
-from forward.quantities import Free
+from forward.basics.quantities import Free
+from forward.observing.windows import band_weights_of
 from forward.surface.orbit import View
 from forward.transfer.elementary import arccos_over_pi, decay
 from forward.transfer.rays import SECANTS, climb, first_rung
@@ -39,7 +39,7 @@ def observe(opacity, edges, **parts):
     geometry = Geometry(theta_K=Free(21), offset=Free(22), spot_longitude=Free(23), spot_radius=Free(24))
     parts = {"atmosphere": Atmosphere(layers=15), "geometry": geometry, "orbit": Orbit(inclination=Free(25))} | parts
     model = make_model(free_regions(), opacity, **parts)
-    windows = windows_of([Band.top_hat(*pair) for pair in pairwise(edges)], model.optics.grid)
+    windows = band_weights_of([Band.top_hat(*pair) for pair in pairwise(edges)], model.optics.grid)
     view_of, band_of = np.divmod(np.arange(9 * len(windows)), len(windows))
     return model.observer(windows, [View(phase / 8 + 0.03) for phase in range(8)], view_of - 1, band_of), view_of == 0
 
@@ -74,7 +74,7 @@ def test_fast_and_plain_agree_over_wide_priors(kind, draws, emission, mismatched
     rng = np.random.default_rng(1)
     for number in range(draws):
         x = draw(rng, number % 2)
-        fast, plain = observer(x), observer.plainly(x, 1000)
+        fast, plain = observer(x), observer.reference(x, 1000)
         assert np.abs(fast - plain)[~transit].sum() / plain[~transit].sum() < 1e-4
         np.testing.assert_allclose(fast[transit], plain[transit], rtol=1e-6)
 
@@ -88,8 +88,8 @@ def test_many_tiles_threads_and_an_opaque_column(tmp_path):
     x = draw(rng, False)
     x[16:19] = 0.1
     np.testing.assert_array_equal(single(x), threaded(x))
-    np.testing.assert_allclose(single(x), single.plainly(x, 1000), rtol=3e-4)
-    np.testing.assert_allclose(single(x)[transit], single.plainly(x, 1)[transit], rtol=1e-6)
+    np.testing.assert_allclose(single(x), single.reference(x, 1000), rtol=3e-4)
+    np.testing.assert_allclose(single(x)[transit], single.reference(x, 1)[transit], rtol=1e-6)
 
 
 def test_a_processor_with_only_baseline_instructions_gives_the_same(tmp_path):

@@ -22,7 +22,7 @@ from forward import (
     Unphysical,
     register_profile,
 )
-from forward.builtin import DATA
+from forward.sources.builtin import DATA
 
 WAVELENGTHS = np.array([1.0, 2.0, 5.0])
 MASS = 2.016 * 1.66054e-27

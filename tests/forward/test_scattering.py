@@ -7,9 +7,9 @@ from helpers import AREA_RATIO, BUILTIN, CROSS_SECTIONS, GRAVITY, isothermal, ma
 from studies.scattering import COLUMNS, against_many_streams, k_table_errors, reflection_against_many_streams
 
 from forward import Atmosphere, Chemistry, Clouds, Geometry, ModelError, Opacity, Orbit, Planet, Region, Temperature
-from forward.observing.reflection import glints_of, reflected_points
+from forward.observing.reflection import reflected_points, reflection_weights
 from forward.opacity.particles import cloud_table
-from forward.surface.base import Sight
+from forward.surface.base import Sightlines
 from forward.surface.orbit import lambert_phase_function
 from forward.transfer.streams import MU, MULTIPLE
 
@@ -79,7 +79,7 @@ def test_the_classical_geometric_albedos(tmp_path):
 def test_columns_that_reflect_alike_in_all_directions_make_a_lambert_sphere():
     angles, mirrors = np.linspace(0.5, np.pi, 8), np.zeros((1, 12, 1))
     mirrors[0, MULTIPLE:, 0] = 8 * MU[0], 4 * sum(MU), 8 * MU[1]
-    glints = glints_of(Sight(np.pi - angles, np.arange(8), np.ones(8), 80.0), angles, np.ones(8))
+    glints = reflection_weights(Sightlines(np.pi - angles, np.arange(8), np.ones(8), 80.0), angles, np.ones(8))
     got = reflected_points(glints.weights.sum(axis=0)[:, None], glints.cosines, mirrors, np.arange(8), np.zeros(8, int))
     np.testing.assert_allclose(got, 2 / 3 * lambert_phase_function(angles, 80), atol=5e-4)
 
@@ -116,7 +116,7 @@ def test_a_grey_cloud_is_an_absorber_of_its_kappa_in_transit(tmp_path):
 
 def test_a_slab_holds_its_own_optical_depth():
     model = make_model(isothermal(300, Clouds(kappa=2, P_base=0.05, thickness=1.3)))
-    depth = model.globe.landmarks(model.globe.layout.values(np.empty(0))).columns.visible(0)["cloud"].sum()
+    depth = model.globe.region_columns(model.globe.layout.values(np.empty(0))).columns.visible(0)["cloud"].sum()
     assert depth == pytest.approx(2 * 0.05 * (1 - 10**-1.3) * 1e4 / GRAVITY, rel=0.01)
 
 

@@ -5,8 +5,9 @@ import pytest
 from astropy.table import Table
 from helpers import load, planck, write_phoenix
 
-from forward import ModelError, ModelWarning, Star, public
+from forward import ModelError, ModelWarning, Star
 from forward.observing.starlight import Starlight
+from forward.sources import public
 from forward.wavelengths import WavelengthGrid
 from retrieve import InputError
 

@@ -7,8 +7,8 @@ from scipy import stats
 
 import retrieve
 from retrieve.commands.significance import compared
-from retrieve.results.limits import Marginal, PriorMarginal, open_sides
-from retrieve.results.summary import facts, observation_table, parameter_table, significance_table, summary
+from retrieve.posterior.limits import Marginal, PriorMarginal, open_sides
+from retrieve.report.summary import facts, observation_table, parameter_table, significance_table, summary
 
 STEVENSON = np.loadtxt(RUNS / "stevenson2017.csv", delimiter=",", skiprows=3)
 NEAR_BEST = np.random.default_rng(0).normal([1700, 700], 2, (60, 2))
@@ -130,6 +130,13 @@ def test_a_bayes_factor_that_the_fit_does_not_explain_is_no_detection(tmp_path, 
     entry = compared(full, reduced)
     assert entry["verdict"] == verdict and (significance_table({"H2O": entry})[1][4] == "-") == (verdict != "strong")
     assert "Without it: its own warning" in entry["warnings"] and any("poor fit" in each for each in entry["warnings"])
+
+
+def test_a_bayes_factor_from_a_smaller_model_error_says_so(tmp_path):
+    full = posterior_from(load(tmp_path), NEAR_BEST)
+    reduced = posterior_from(load(tmp_path), NEAR_BEST, -10 - np.arange(60))
+    reduced.info["log_evidence"] -= 8
+    assert compared(full, reduced)["verdict"] == "rests on the fitted errors"
 
 
 def points_of(axes):

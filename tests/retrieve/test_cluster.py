@@ -33,7 +33,7 @@ def flat(pressure, T):
 
 forward.register_profile("flat", flat)
 retrieve.running.runner.plot_names = lambda posterior: []
-retrieve.results.assemble._DRAWS = 100
+retrieve.analysis.assemble._DRAWS = 100
 sys.exit(main())
 """
 SAMPLERS = {"dynesty": {}, "emcee": {"nwalkers": 16, "autocorrelation_times": 15}, "ultranest": {"nsteps": 3}}
@@ -199,7 +199,7 @@ def test_another_spectrum_of_a_companion_is_other_data(tmp_path):
 
 def test_ranks_share_one_copy_of_the_tables():
     program = """
-from retrieve.running.world import World
+from retrieve.parallel.world import World
 world = World.join()
 with world.together():
     array = world.allocate((1000,), lambda array: array.fill(1 + world.rank))

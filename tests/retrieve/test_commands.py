@@ -8,7 +8,7 @@ import pytest
 from helpers import CASES, MPIRUN, RUNS, execute, write_config, write_phoenix, write_table
 
 import retrieve
-from forward import public
+from forward.sources import public
 from retrieve.cli import main
 from retrieve.config.load import load_config
 

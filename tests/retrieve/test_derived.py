@@ -6,7 +6,7 @@ from helpers import load, planck, posterior_from, write_table
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
-from retrieve.results.summary import parameter_table, summary
+from retrieve.report.summary import parameter_table, summary
 
 DAY, NIGHT, STAR = 1700, 900, 4520
 ECCENTRICITY, OMEGA, ELONGATION, ALBEDO, OFFSET = 0.4, 30, 1.3, 0.3, 20

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from helpers import CASES, load, write_config, write_phoenix, write_table
 
-from forward import public
+from forward.sources import public
 from retrieve import fetching
 from retrieve.cli import main
 

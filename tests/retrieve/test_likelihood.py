@@ -113,7 +113,7 @@ def test_it_is_pure_and_close_to_the_twin_near_the_best_fit():
     for cube in rng.random((20, len(best))):
         problem.log_likelihood(problem.prior_transform(cube))
     assert problem.log_likelihood(list(best)) == first > 2080
-    assert abs(first - problem.likelihood(best, problem.observer.plainly(best, 1000))) < 0.05
+    assert abs(first - problem.likelihood(best, problem.observer.reference(best, 1000))) < 0.05
 
 
 def test_unphysical_draws_are_counted_by_cause(tmp_path):

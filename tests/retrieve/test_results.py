@@ -9,11 +9,11 @@ from matplotlib.text import Text
 
 import retrieve
 from retrieve import InputError, Posterior, Retrieval
+from retrieve.analysis.assemble import assemble
+from retrieve.analysis.diagnostics import hidden_layers
 from retrieve.cli import main
-from retrieve.results.assemble import assemble
-from retrieve.results.diagnostics import hidden_layers
-from retrieve.running.pool import Pool
-from retrieve.running.world import World
+from retrieve.parallel.pool import Pool
+from retrieve.parallel.world import World
 
 ODD = "=a/b_$x$ 5%_offset"
 

@@ -9,9 +9,9 @@ from known_posteriors import PROBLEMS, correlated, sample
 
 import retrieve
 from retrieve.config.schema import SamplerSection
-from retrieve.running.pool import Pool
+from retrieve.parallel.pool import Pool
+from retrieve.parallel.world import World
 from retrieve.running.runner import sampling_task
-from retrieve.running.world import World
 from retrieve.samplers import SAMPLERS, check_options
 
 SETTINGS = {

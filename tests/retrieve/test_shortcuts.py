@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 from helpers import load, write_table
 
-from retrieve.running.pool import Pool
+from retrieve.parallel.pool import Pool
+from retrieve.parallel.world import World
 from retrieve.running.runner import sampling_task
-from retrieve.running.world import World
-from retrieve.shortcuts import costs, route, training
+from retrieve.surrogate import costs, training
+from retrieve.surrogate import run as route
 
 FREE = {
     "regions.day.temperature": {"profile": "npoint", "T_surf": 2100, "T_top": {"uniform": [900, 1700]}, "P_top": 1e-2},
@@ -41,7 +42,7 @@ def problem(request, tmp_path_factory):
 
 def travel(problem, saved=None, **hooks):
     pool = Pool(problem, World())
-    state = pool.loads(saved) if saved else route.Route()
+    state = pool.loads(saved) if saved else route.SurrogateRunState()
     return route.sample(pool, sampling_task(pool, problem.config.sampler, 1, saved=state, **hooks))
 
 
@@ -85,7 +86,7 @@ def test_a_stand_in_that_is_wrong_is_found_out_and_given_up(problem, monkeypatch
         return plan
 
     monkeypatch.setattr(route, "train", too_bright)
-    monkeypatch.setattr(route._Traveller, "_is_fine_enough", lambda *_: True)
+    monkeypatch.setattr(route._SurrogateRun, "_is_fine_enough", lambda *_: True)
     for name, value in {"_MOST_PILOTS": 1, "FEWEST_REWEIGHTED": 500, "LEVELS": route.LEVELS[:1]}.items():
         monkeypatch.setattr(route, name, value)
     samples = travel(problem)
@@ -109,7 +110,7 @@ def test_picks_go_to_the_bands_that_gain_most():
 def test_a_target_that_a_few_candidates_make_is_found_with_those():
     candidates, weights = np.random.default_rng(0).normal(size=(200, 30)), np.zeros(30)
     weights[[3, 11, 20]] = 4, 2, 1
-    found, errors = training.ever_more_weights(candidates, candidates @ weights, 3)
+    found, errors = training.greedy_nnls(candidates, candidates @ weights, 3)
     assert [np.flatnonzero(row).tolist() for row in found] == [[3], [3, 11], [3, 11, 20]]
     np.testing.assert_allclose(found[-1], weights, atol=1e-9)
     np.testing.assert_allclose(errors, (((found - weights) @ candidates.T) ** 2).sum(axis=1), atol=1e-9)

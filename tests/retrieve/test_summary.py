@@ -11,14 +11,14 @@ from helpers import RUNS, load, write_config
 
 import retrieve
 from retrieve import Posterior
+from retrieve.analysis.assemble import assemble
 from retrieve.cli import main
-from retrieve.results.assemble import assemble
-from retrieve.results.citations import bibtex
-from retrieve.results.modes import find_modes
-from retrieve.results.summary import facts, summary
-from retrieve.running.folder import PLOTS
-from retrieve.running.pool import Pool
-from retrieve.running.world import World
+from retrieve.parallel.pool import Pool
+from retrieve.parallel.world import World
+from retrieve.posterior.modes import find_modes
+from retrieve.report.citations import bibtex
+from retrieve.report.summary import facts, summary
+from retrieve.storage.folder import PLOTS
 
 GAS = {"log_uniform": [1e-10, 1e-2]}
 UNIFORM = {"regions": {"all": {"temperature": {"profile": "isothermal", "T": {"uniform": [1000, 2000]}}}}}
@@ -161,7 +161,7 @@ def test_the_report_is_one_file_in_which_users_text_stays_text(finished, tmp_pat
     assert page.text.index("The sampler converged") < page.text.index("Posterior") < page.text.index("We fitted 255")
     posterior, hostile = Posterior.load(finished), "</pre><script>alert(1)</script>{{ 7 * 7 }}"
     posterior.info.update(name=hostile, notes=[hostile], citations=[hostile])
-    retrieve.results.report.write_report(posterior, tmp_path)
+    retrieve.report.html.write_report(posterior, tmp_path)
     assert (
         "script" not in Page(tmp_path / "report.html").tags and Page(tmp_path / "report.html").text.count(hostile) == 4
     )

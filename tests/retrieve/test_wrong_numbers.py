@@ -13,7 +13,7 @@ from retrieve import Retrieval
 from retrieve.cli import main
 from retrieve.config.load import load_config
 from retrieve.config.reduced import without_each_cloud
-from retrieve.results.summary import summary
+from retrieve.report.summary import summary
 
 CASES = ROOT / "tests/wrong_numbers"
 

@@ -1,0 +1,1 @@
+"""What every other folder builds on: constants, errors, compilation, interpolation and fittable numbers."""

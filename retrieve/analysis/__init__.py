@@ -1,0 +1,1 @@
+"""From a sampler's samples to a `Posterior`: predictions, derived quantities and warnings. Start with `assemble`."""

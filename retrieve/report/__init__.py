@@ -1,0 +1,1 @@
+"""What is written and printed of a `Posterior`: tables, summary.json, figures and report.html."""

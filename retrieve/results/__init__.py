@@ -1,1 +1,0 @@
-"""From samples to what is stored, printed and compared."""

@@ -1,3 +1,85 @@
-from benchmarks.posterior import main
+"""The CPU time and the peak memory of whole runs, and whether the shortcuts change their results.
 
-main()
+python scripts/benchmark_posterior.py --output DIR [SECTION ...]
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tomllib
+import warnings
+from pathlib import Path
+
+import numpy as np
+
+from forward import ModelWarning
+from retrieve import Posterior
+from support.jwst import TEMPERATURES, VALUES, jwst_case
+from support.variations import Config, changed, example, parser_for, write
+
+
+def timed(config: Path, name: str, changes: Config, arguments: argparse.Namespace) -> Posterior:
+    """In a process of its own, start-up and plots included."""
+    changes = changes | ({"sampler.options.maxiter": 20, "sampler.live_points": 40} if arguments.small else {})
+    path = write(changed(tomllib.loads(config.read_text()), changes), config.with_name(f"{name}.toml"))
+    words = [sys.executable, "-Wignore", "-m", "retrieve", "run", str(path), "--overwrite"]
+    with subprocess.Popen(words, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as job:
+        usage = os.wait4(job.pid, 0)[2]
+    run = Posterior.load(path.with_name(f"{name}_output"))
+    print(
+        f"{name}: {usage.ru_utime + usage.ru_stime:.0f} CPU s, {usage.ru_maxrss / 1024:.0f} MB, "
+        f"{run.info['n_calls']:,} calls, ln Z {run.log_evidence:.2f} ± {run.log_evidence_error:.2f}, modes "
+        f"{np.round(run.mode_weights, 2)}, {run.info['shortcuts']}",
+        flush=True,
+    )
+    return run
+
+
+def jwst(arguments: argparse.Namespace) -> None:
+    timed(jwst_case(arguments.output / "jwst", 300 if arguments.small else 15_000), "jwst", {}, arguments)
+
+
+def tenfold(arguments: argparse.Namespace) -> None:
+    timed(jwst_case(arguments.output / "tenfold", 600 if arguments.small else 150_000), "tenfold", {}, arguments)
+
+
+def wasp43b(arguments: argparse.Namespace) -> None:
+    timed(write(example("wasp43b"), arguments.output / "config.toml"), "wasp43b", {}, arguments)
+
+
+def both_ways(arguments: argparse.Namespace) -> None:
+    """The JWST case at a tenth of the wavelengths, with six parameters."""
+    fixed: Config = {f"regions.all.chemistry.{gas}": VALUES[gas] for gas in ("CO2", "NH3")}
+    fixed |= {f"regions.{name}.temperature.T_1": nodes[0] for name, nodes in TEMPERATURES.items()}
+    fixed |= {f"regions.{name}.temperature.T_top": nodes[2] for name, nodes in TEMPERATURES.items()}
+    fixed |= {
+        "regions.all.temperature.T_surf": 1950,
+        "geometry.offset": 9,
+        "atmosphere.layers": 30,
+        "sampler.live_points": 200,
+    }
+    config, found = jwst_case(arguments.output / "both_ways", 1500, fixed), []
+    for shortcuts in (False, True):
+        changes = [
+            {"sampler.shortcuts": shortcuts, "sampler.seed": seed} for seed in range(1 if arguments.small else 3)
+        ]
+        runs = [timed(config, f"shortcuts_{shortcuts}_{seed}", own, arguments) for seed, own in enumerate(changes)]
+        found.append(np.array([[run._on_priors_scale(name, run.quantile(name)) for name in run.names] for run in runs]))
+    plain, quick = found[0].mean(axis=0), found[1]
+    width = (plain[:, 2] - plain[:, 0]) / 2
+    print("medians less the plain route's, in sigma:", ((quick[..., 1] - plain[:, 1]) / width).round(2), sep="\n")
+    print("widths over the plain route's:", ((quick[..., 2] - quick[..., 0]) / 2 / width).round(2), sep="\n")
+
+
+def main() -> None:
+    sections, parser = {each.__name__: each for each in (jwst, tenfold, wasp43b, both_ways)}, parser_for(__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(sections)}; default: all")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", ModelWarning)
+    for name in arguments.sections or sections:
+        sections[name](arguments)
+
+
+if __name__ == "__main__":
+    main()

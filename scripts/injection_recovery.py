@@ -15,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from known_posteriors import sample
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
@@ -32,6 +31,7 @@ from retrieve.running.fingerprint import fingerprint, input_hashes, require_same
 from retrieve.samplers import check_options
 from retrieve.simulation import choose_truth, simulate
 from retrieve.storage.folder import RunFolder, write_json
+from support.known_posteriors import sample
 
 FALSE_ALARM = 0.01  # the chance that a calibrated retrieval fails, over all the tests together
 FEWEST_TRIALS = 20  # for a verdict

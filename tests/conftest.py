@@ -3,10 +3,10 @@ import os
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import pytest
-from helpers import write_config
 from hypothesis import HealthCheck, settings
 
 import retrieve
+from helpers import write_config
 from retrieve.simulation import simulate
 
 settings.register_profile(

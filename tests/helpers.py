@@ -10,13 +10,13 @@ import numpy as np
 import tomli_w
 from astropy.table import Table
 from scipy.stats import qmc
-from variations import changed
 
 from forward import Atmosphere, Chemistry, Model, Opacity, Planet, Region, Star, Temperature
 from retrieve import Retrieval, Samples
 from retrieve.analysis.assemble import assemble
 from retrieve.parallel.pool import Pool
 from retrieve.parallel.world import World
+from support.variations import changed
 
 ROOT = Path(__file__).parents[1]
 CASES, FILES, RUNS = ROOT / "tests/cases", ROOT / "tests/files", ROOT / "runs"

@@ -2,6 +2,7 @@
 
 import ast
 import graphlib
+import inspect
 import re
 import shlex
 import shutil
@@ -13,12 +14,12 @@ import nbclient
 import nbformat
 import numpy as np
 import pytest
-from helpers import CASES, FILES, ROOT, write_config
 
 import forward
 import priors
 import retrieve
 from forward.atmosphere.temperature import PROFILES
+from helpers import CASES, FILES, ROOT, write_config
 from retrieve.cli import main
 from retrieve.config.schema import NUISANCES, PARTS, SECTIONS, LikelihoodSection
 from retrieve.samplers import SAMPLERS, Sampler
@@ -63,16 +64,21 @@ def test_the_reference_has_every_key_of_a_region():
 
 
 def test_every_public_name_is_documented():
-    named = set(re.findall(r"`(\w+)`", (DOCS / "extending.md").read_text()))
-    assert {*forward.__all__, *priors.__all__, *retrieve.__all__} <= named
+    page = (DOCS / "api.md").read_text()
+    public = {f"{package.__name__}.{name}" for package in (forward, priors, retrieve) for name in package.__all__}
+    assert set(re.findall(r"^::: (\S+)", page, re.MULTILINE)) == public
+    assert set(retrieve.plots.__all__) <= set(re.findall(r"\w+", page))
 
 
-@pytest.mark.parametrize("package, others", [("forward", {"priors", "retrieve"}), ("priors", {"forward", "retrieve"})])
-def test_imports_go_one_way(package, others):
-    nodes = [node for path in (ROOT / package).rglob("*.py") for node in ast.walk(ast.parse(path.read_text()))]
-    modules = [node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level]
-    modules += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    assert not {module.partition(".")[0] for module in modules} & others
+def test_public_functions_describe_their_arguments():
+    functions = [retrieve.run, retrieve.register_sampler, forward.register_profile]
+    functions += [getattr(retrieve.plots, name) for name in retrieve.plots.__all__]
+    page = (DOCS / "api.md").read_text()
+    for package, name, members in re.findall(r"^::: (\w+)\.([A-Z]\w+)\n.*\n +members: \[(.*)\]", page, re.MULTILINE):
+        functions += [getattr(getattr(sys.modules[package], name), member) for member in members.split(", ")]
+    for function in filter(callable, functions):
+        for argument in inspect.signature(function).parameters.keys() - {"self"}:
+            assert re.search(rf"^\W*(\w+, )*{argument}\b.* : ", inspect.getdoc(function), re.MULTILINE), function
 
 
 def test_no_modules_import_each_other():

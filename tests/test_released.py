@@ -5,8 +5,8 @@ import tomllib
 
 import numpy as np
 import pytest
-from helpers import FILES, RUNS, write_config
 
+from helpers import FILES, RUNS, write_config
 from retrieve import Retrieval
 from retrieve.config.load import load_config
 

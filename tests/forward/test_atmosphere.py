@@ -3,14 +3,14 @@
 import cantera
 import numpy as np
 import pytest
-from builders.equilibrium import directly
-from builders.gibbs import KEPT, atoms, gas_species
-from helpers import BUILTIN, GRAVITY, isothermal, make_model, write_table
 
+from build_equilibrium import directly
 from forward import Atmosphere, Chemistry, ModelError, Opacity, Region, Temperature, Unphysical
 from forward.atmosphere.equilibrium import EquilibriumTable
 from forward.atmosphere.temperature import PROFILES
 from forward.opacity import continuum
+from helpers import BUILTIN, GRAVITY, isothermal, make_model, write_table
+from support.gibbs import KEPT, atoms, gas_species
 
 
 def profile(name, pressure, **values):

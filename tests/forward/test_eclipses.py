@@ -3,10 +3,10 @@
 import batman
 import numpy as np
 import pytest
-from helpers import BUILTIN, isothermal, make_model, write_grid
 from scipy.optimize import brentq
 
 from forward import Atmosphere, Geometry, Grid, Orbit, Planet
+from helpers import BUILTIN, isothermal, make_model, write_grid
 
 STAR = 0.667 * 695700 / (1.036 * 71492)  # in planet radii
 AXIS = 0.0153 * 149597870.7 / (1.036 * 71492)

@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from helpers import isothermal, make_model
 from hypothesis import given, settings
 from hypothesis.strategies import floats
 from scipy.optimize import brentq
@@ -12,6 +11,7 @@ from forward.surface.base import seen_at
 from forward.surface.orbit import ECLIPSE, eccentric_anomaly, follow_orbit, orbital_phases
 from forward.system import GEOMETRY
 from forward.transfer.rays import SECANTS, gauss_rule
+from helpers import isothermal, make_model
 
 RULE = disc_rule()
 MU, AREAS = gauss_rule(4000)

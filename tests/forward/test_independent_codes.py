@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-from helpers import CASES
 
+from helpers import CASES
 from retrieve.cli import main
 
 

@@ -5,7 +5,6 @@ from itertools import pairwise
 import numba
 import numpy as np
 import pytest
-from helpers import BUILTIN, CASES, CROSS_SECTIONS, ENVIRONMENT, execute, make_model, write_table
 
 from forward import Atmosphere, Chemistry, Clouds, Geometry, Opacity, Orbit, Region, Temperature
 from forward.basics.quantities import Free
@@ -15,6 +14,7 @@ from forward.transfer.elementary import arccos_over_pi, decay
 from forward.transfer.rays import SECANTS, climb, first_rung
 from forward.transfer.simd import LANES, load, store
 from forward.wavelengths import Band
+from helpers import BUILTIN, CASES, CROSS_SECTIONS, ENVIRONMENT, execute, make_model, write_table
 
 GASES = ("H2O", "CO", "CH4")
 

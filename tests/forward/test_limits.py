@@ -3,7 +3,6 @@
 import h5py
 import numpy as np
 import pytest
-from helpers import AREA_RATIO, BUILTIN, GRAVITY, isothermal, make_model, planck, write_table
 from scipy.integrate import quad
 
 from forward import (
@@ -23,6 +22,7 @@ from forward import (
     register_profile,
 )
 from forward.sources.builtin import DATA
+from helpers import AREA_RATIO, BUILTIN, GRAVITY, isothermal, make_model, planck, write_table
 
 WAVELENGTHS = np.array([1.0, 2.0, 5.0])
 MASS = 2.016 * 1.66054e-27

@@ -4,7 +4,6 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from helpers import CASES, FILES, isothermal, make_model, write_table
 from hypothesis import given, settings
 from hypothesis.strategies import integers, sampled_from
 
@@ -13,6 +12,7 @@ from forward.atmosphere.species import molecular_mass
 from forward.opacity.catalog import find_gases, find_pairs
 from forward.opacity.labels import gas_in_label
 from forward.wavelengths import edges_between
+from helpers import CASES, FILES, isothermal, make_model, write_table
 
 
 def open_table(path):

@@ -3,8 +3,6 @@
 import miepython
 import numpy as np
 import pytest
-from helpers import AREA_RATIO, BUILTIN, CROSS_SECTIONS, GRAVITY, isothermal, make_model, write_indices, write_table
-from studies.scattering import COLUMNS, against_many_streams, k_table_errors, reflection_against_many_streams
 
 from forward import Atmosphere, Chemistry, Clouds, Geometry, ModelError, Opacity, Orbit, Planet, Region, Temperature
 from forward.observing.reflection import reflected_points, reflection_weights
@@ -12,6 +10,8 @@ from forward.opacity.particles import cloud_table
 from forward.surface.base import Sightlines
 from forward.surface.orbit import lambert_phase_function
 from forward.transfer.streams import MU, MULTIPLE
+from helpers import AREA_RATIO, BUILTIN, CROSS_SECTIONS, GRAVITY, isothermal, make_model, write_indices, write_table
+from study_scattering import COLUMNS, against_many_streams, k_table_errors, reflection_against_many_streams
 
 LIT, ORBIT = (1.036 * 71492 / (0.0153 * 149597870.7)) ** 2, Orbit(semi_major_axis=0.0153)
 SCATTERING = Atmosphere(layers=30, scattering=True)

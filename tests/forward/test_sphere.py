@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers import BUILTIN, CROSS_SECTIONS, isothermal, make_model, planck, write_table
 
 from forward import Atmosphere, Chemistry, Clouds, Geometry, Opacity, Planet, Region, Star, Temperature
+from helpers import BUILTIN, CROSS_SECTIONS, isothermal, make_model, planck, write_table
 
 STAR, PUFFY = Star(radius=1.46, temperature=6460), Planet(radius=1.7, mass=1.16)  # about WASP-121 b
 SPHERE = Atmosphere(pressure_range=(1e-8, 100), layers=100, emission="spherical")

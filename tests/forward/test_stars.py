@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 from astropy.table import Table
-from helpers import load, planck, write_phoenix
 
 from forward import ModelError, ModelWarning, Star
 from forward.observing.starlight import Starlight
 from forward.sources import public
 from forward.wavelengths import WavelengthGrid
+from helpers import load, planck, write_phoenix
 from retrieve import InputError
 
 EDGES = np.linspace(1, 12, 45)

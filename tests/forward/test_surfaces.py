@@ -3,10 +3,10 @@
 import h5py
 import numpy as np
 import pytest
-from helpers import AREA_RATIO, BUILTIN, isothermal, make_model, planck, write_grid
 
 from forward import Atmosphere, Chemistry, Clouds, Geometry, Grid, ModelError, ModelWarning, Orbit, Region, Temperature
 from forward.surface.base import seen_at
+from helpers import AREA_RATIO, BUILTIN, isothermal, make_model, planck, write_grid
 
 PHASES = np.array([0, 0.15, 0.3, 0.5, 0.8])
 LON, LAT, PRESSURE = np.arange(-170.0, 180, 20), np.arange(-80.0, 90, 20), np.geomspace(1e-6, 10, 8)

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import RUNS, load, posterior_from
 from scipy import stats
 
 import retrieve
+from helpers import RUNS, load, posterior_from
 from retrieve.commands.significance import compared
 from retrieve.posterior.limits import Marginal, PriorMarginal, open_sides
 from retrieve.report.summary import facts, observation_table, parameter_table, significance_table, summary

@@ -11,9 +11,9 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 import pytest
-from helpers import ENVIRONMENT, RUNS, command, execute, load, write_config
 
 import retrieve
+from helpers import ENVIRONMENT, RUNS, command, execute, load, write_config
 from retrieve import Posterior
 from retrieve.cli import main
 from retrieve.running.fingerprint import input_hashes

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CASES, MPIRUN, RUNS, execute, write_config, write_phoenix, write_table
 
 import retrieve
 from forward.sources import public
+from helpers import CASES, MPIRUN, RUNS, execute, write_config, write_phoenix, write_table
 from retrieve.cli import main
 from retrieve.config.load import load_config
 

@@ -2,10 +2,10 @@ import re
 
 import numpy as np
 import pytest
-from helpers import CASES, SMALL, load, middle, write_config
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from helpers import CASES, SMALL, load, middle, write_config
 from retrieve import InputError, Retrieval
 from retrieve.config.load import load_config
 from retrieve.retrieval import build_model

@@ -4,11 +4,11 @@ import re
 
 import numpy as np
 import pytest
-from helpers import RUNS, load, planck, write_table
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from forward import ModelWarning
+from helpers import RUNS, load, planck, write_table
 from retrieve import InputError
 
 ROWS = np.loadtxt(RUNS / "stevenson2017.csv", delimiter=",", skiprows=3)[:51]

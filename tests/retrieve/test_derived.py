@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from helpers import load, planck, posterior_from, write_table
 from scipy.integrate import quad
 from scipy.optimize import brentq, minimize_scalar
 
+from helpers import load, planck, posterior_from, write_table
 from retrieve.report.summary import parameter_table, summary
 
 DAY, NIGHT, STAR = 1700, 900, 4520

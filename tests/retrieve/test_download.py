@@ -10,9 +10,9 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
 import pytest
-from helpers import CASES, load, write_config, write_phoenix, write_table
 
 from forward.sources import public
+from helpers import CASES, load, write_config, write_phoenix, write_table
 from retrieve import fetching
 from retrieve.cli import main
 

@@ -3,9 +3,9 @@
 import h5py
 import numpy as np
 import pytest
-from helpers import AREA_RATIO, ROOT, RUNS, load, planck, write_table
 
 from forward import ModelWarning
+from helpers import AREA_RATIO, ROOT, RUNS, load, planck, write_table
 from retrieve import InputError, Retrieval
 
 INPUTS, X = ROOT / "tests/inputs", [1700, 700]

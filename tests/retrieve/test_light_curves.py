@@ -5,11 +5,11 @@ import json
 import h5py
 import numpy as np
 import pytest
-from helpers import RUNS, load, write_config
 from scipy import stats
 
 import retrieve
 from forward import ModelWarning
+from helpers import RUNS, load, write_config
 from retrieve import InputError, Retrieval
 from retrieve.cli import main
 from retrieve.likelihood.light_curve_sums import TabulatedSums

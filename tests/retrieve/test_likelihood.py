@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from helpers import AREA_RATIO, FILES, load, middle, planck, write_table
 from scipy import stats
 from scipy.integrate import quad
 
 import forward
+from helpers import AREA_RATIO, FILES, load, middle, planck, write_table
 from retrieve import InputError, Retrieval
 
 X = np.array([1700.0, 700.0])

@@ -6,10 +6,10 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import ENVIRONMENT, ROOT, load, posterior_from, write_config, write_grid, write_indices
 
 import forward
 import retrieve
+from helpers import ENVIRONMENT, ROOT, load, posterior_from, write_config, write_grid, write_indices
 from retrieve import InputError, Retrieval
 from retrieve.config.schema import NUISANCES, PARTS
 

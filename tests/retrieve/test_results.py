@@ -4,10 +4,10 @@ import shutil
 import h5py
 import numpy as np
 import pytest
-from helpers import FILES, load, write_config
 from matplotlib.text import Text
 
 import retrieve
+from helpers import FILES, load, write_config
 from retrieve import InputError, Posterior, Retrieval
 from retrieve.analysis.assemble import assemble
 from retrieve.analysis.diagnostics import hidden_layers

@@ -4,15 +4,15 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import write_config
-from known_posteriors import PROBLEMS, correlated, sample
 
 import retrieve
+from helpers import write_config
 from retrieve.config.schema import SamplerSection
 from retrieve.parallel.pool import Pool
 from retrieve.parallel.world import World
 from retrieve.running.runner import sampling_task
 from retrieve.samplers import SAMPLERS, check_options
+from support.known_posteriors import PROBLEMS, correlated, sample
 
 SETTINGS = {
     "dynesty": {"name": "dynesty"},

@@ -4,8 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import load, write_table
 
+from helpers import load, write_table
 from retrieve.parallel.pool import Pool
 from retrieve.parallel.world import World
 from retrieve.running.runner import sampling_task

@@ -7,9 +7,9 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
-from helpers import RUNS, load, write_config
 
 import retrieve
+from helpers import RUNS, load, write_config
 from retrieve import Posterior
 from retrieve.analysis.assemble import assemble
 from retrieve.cli import main

@@ -6,9 +6,9 @@ import tomllib
 import numpy as np
 import pytest
 import tomli_w
-from helpers import ROOT, load, posterior_from, posterior_on_grid
 
 import retrieve
+from helpers import ROOT, load, posterior_from, posterior_on_grid
 from retrieve import Retrieval
 from retrieve.cli import main
 from retrieve.config.load import load_config

@@ -4,9 +4,10 @@ import subprocess
 
 import numpy as np
 import pytest
+from scipy.stats import norm
+
 from helpers import CASES, ROOT, execute, write_config, write_indices
 from injection_recovery import judge
-from scipy.stats import norm
 
 
 def script(name, *words, **options):

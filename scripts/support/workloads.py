@@ -4,8 +4,9 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from studies.paper import GASES, NODES, table1_nodes
-from variations import Config, changed, write
+
+from reproduce_paper import GASES, NODES, table1_nodes
+from support.variations import Config, changed, write
 
 PAPER_WAVELENGTHS = 58_681  # R = 15,000 from 0.3 to 15 µm
 PRESSURES = np.geomspace(1e-5, 100, 22)

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from variations import RUNS
 
 from forward import Atmosphere, Chemistry, Grid, Model, Opacity, Orbit, Planet, Region, Star
 from forward.files.arrays import read_variable
+from support.variations import RUNS
 
 REAL = np.loadtxt(RUNS / "stevenson2017.csv", delimiter=",", skiprows=3).reshape(15, 17, 4)
 TRACES = {"CO2": 7.4e-8, "CH4": 1.3e-7}  # the circulation model's own

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import h5py
 import numpy as np
-from variations import Config, changed, write
 
 from retrieve.simulation import simulate
+from support.variations import Config, changed, write
 
 # By gas: each band's centre in µm and its mean cross-section in cm^2.
 BANDS = {

@@ -12,7 +12,7 @@ import tomli_w
 
 import retrieve
 
-RUNS = Path(__file__).resolve().parents[1] / "runs"
+RUNS = Path(__file__).resolve().parents[2] / "runs"
 
 Config = dict[str, Any]
 

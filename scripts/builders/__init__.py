@@ -1,1 +1,0 @@
-"""They make the data that ship with the package. Each is started by a short script in the folder above."""

@@ -1,4 +1,9 @@
-"""Follows `all` and `same_as`, to find where each key of each region is declared."""
+"""Couplings between regions: follows `all` and `same_as` to find where each key of each region is declared.
+
+A region's block takes a key from the first of these that has it: the block itself; then the block that its `same_as`
+names, and so on along the chain; and last the block of `all`. A single key may be `{ same_as = "REGION" }` too.
+docs/coupling.md gives examples.
+"""
 
 from typing import Any, NamedTuple
 
@@ -11,79 +16,131 @@ from ..errors import Faults, InputError
 
 BLOCKS = ("temperature", "chemistry", "clouds")
 
+Blocks = dict[tuple[str, str], dict[str, Any]]  # from a region and a block's name to its keys, as TOML gives them
+
 
 class Declaration(NamedTuple):
-    region: str
-    raw: Any
+    """Where a key gets its value."""
+
+    region: str  # the region whose block holds the value; it may be `all`
+    raw: Any  # the value as TOML gives it
 
 
-def _target(raw: Any) -> Any:
-    """The region that a key is coupled to, if it is."""
-    return raw["same_as"] if isinstance(raw, dict) and list(raw) == ["same_as"] else None
+def _is_coupling(raw: Any) -> bool:
+    """Whether a key's value is `{ same_as = "REGION" }`."""
+    return isinstance(raw, dict) and list(raw) == ["same_as"]
+
+
+def _collect_blocks(raw: dict[str, Any], faults: Faults) -> Blocks:
+    """The well-formed blocks under [regions]. Each of the others is recorded as a fault."""
+    collected = {}
+    for region, blocks in raw.items():
+        place = f"regions.{region}"
+        if region not in (ALL, *REGIONS):
+            faults.add(place, f"unknown region; {suggest(region, [ALL, *REGIONS])}")
+            continue
+        if not isinstance(blocks, dict):
+            faults.add(place, f"expected blocks, such as [{place}.temperature]")
+            continue
+        for block, keys in blocks.items():
+            if block not in BLOCKS:
+                faults.add(f"{place}.{block}", f"unknown block; {suggest(block, BLOCKS)}")
+            elif not isinstance(keys, dict):
+                faults.add(f"{place}.{block}", f"expected a table, [{place}.{block}]")
+            else:
+                collected[region, block] = keys
+    return collected
+
+
+def _existing_regions(raw: dict[str, Any], blocks: Blocks, surface: Any) -> list[str]:
+    """The regions of a planet of bands or of a map, in their standard order.
+
+    A temperature under `all` brings the surface's usual regions into being, whether the config names them or not.
+    """
+    existing = set(raw)
+    if (ALL, "temperature") in blocks:
+        existing.update(SIDES)
+        is_terminator_split = "morning" in raw and "evening" in raw
+        if surface != "map" and not is_terminator_split:
+            existing.add("term")
+    return [name for name in REGIONS if name in existing]
+
+
+def _refuse_regions_on_a_grid(raw: dict[str, Any], faults: Faults) -> None:
+    for name in raw:
+        if name in REGIONS:
+            faults.add(f"regions.{name}", "a [grid] has no regions; give its gases and clouds under [regions.all]")
 
 
 class Couplings:
+    """The [regions] table of a config, which can say where any key of any region comes from."""
+
+    blocks: Blocks
+    regions: list[str]  # those that the planet has; a 3D grid has only `all`
+
     def __init__(self, raw: Any, surface: Any, faults: Faults) -> None:
-        """`surface` is "grid", or what the config's geometry says."""
-        self.blocks: dict[tuple[str, str], dict[str, Any]] = {}
-        if not isinstance(raw, dict) or not (raw or surface == "grid"):
+        """`raw` is the [regions] table. `surface` is "grid", or else whatever the config gives as geometry.surface."""
+        is_grid = surface == "grid"
+        if not isinstance(raw, dict) or not (raw or is_grid):
             faults.add("regions", "is missing; add at least [regions.all.temperature]")
             raw = {}
-        for region, blocks in raw.items():
-            if region not in (ALL, *REGIONS):
-                faults.add(f"regions.{region}", f"unknown region; {suggest(region, [ALL, *REGIONS])}")
-            elif not isinstance(blocks, dict):
-                faults.add(f"regions.{region}", f"expected blocks, such as [regions.{region}.temperature]")
-            else:
-                for block, keys in blocks.items():
-                    if block in BLOCKS and isinstance(keys, dict):
-                        self.blocks[region, block] = keys
-                    elif block in BLOCKS:
-                        faults.add(f"regions.{region}.{block}", f"expected a table, [regions.{region}.{block}]")
-                    else:
-                        faults.add(f"regions.{region}.{block}", f"unknown block; {suggest(block, BLOCKS)}")
-        # A temperature under `all` brings the surface's regions into being, named or not.
-        implied = [*SIDES] if (ALL, "temperature") in self.blocks else []
-        if implied and surface != "map" and not {"morning", "evening"} <= raw.keys():
-            implied.append("term")
-        self.regions = [ALL] if surface == "grid" else [name for name in REGIONS if name in raw or name in implied]
-        for name in raw if surface == "grid" else ():
-            if name in REGIONS:
-                faults.add(f"regions.{name}", "a [grid] has no regions; give its gases and clouds under [regions.all]")
+        self.blocks = _collect_blocks(raw, faults)
+        if is_grid:
+            self.regions = [ALL]
+            _refuse_regions_on_a_grid(raw, faults)
+        else:
+            self.regions = _existing_regions(raw, self.blocks, surface)
         if raw and not self.regions and not faults.found:
             faults.add("regions", "no temperature is given; add [regions.all.temperature]")
 
-    def _follow(self, target: Any, trail: tuple[str, ...], what: str) -> str:
+    def resolve(self, region: str, block: str) -> dict[str, Declaration]:
+        """Every key that a region's block has or inherits, with its declaration. Inherited keys come first."""
+        resolved = {}
+        for source in reversed(self._chain(region, block)):
+            for key in self._keys(source, block):
+                if key != "same_as":
+                    resolved[key] = self._declaration(region, block, key)
+        return resolved
+
+    def states(self, region: str, block: str, key: str) -> bool:
+        """Whether the key is written in this region's block, rather than inherited."""
+        return key in self._keys(region, block)
+
+    def _keys(self, region: str, block: str) -> dict[str, Any]:
+        return self.blocks.get((region, block), {})
+
+    def _checked_target(self, target: Any, visited: tuple[str, ...], what: str) -> str:
+        """The region that a `same_as` names. It must exist, and must not be among those that led here."""
         if target not in (ALL, *self.regions):
             raise InputError(
                 f"same_as names '{target}', which is not a region here; {suggest(str(target), self.regions)}"
             )
-        if target in trail:
-            cycle = " -> ".join([*trail[trail.index(target) :], target])
+        if target in visited:
+            cycle = " -> ".join([*visited[visited.index(target) :], target])
             raise InputError(f"the couplings of {what} form a cycle, {cycle}; give one of them its own value")
         return str(target)
 
-    def _sources(self, region: str, block: str, trail: tuple[str, ...] = ()) -> list[str]:
-        """The regions whose blocks make up this one, the one that prevails first."""
-        own = self.blocks.get((region, block), {})
-        if "same_as" in own:
-            trail = (*trail, region)
-            return [region, *self._sources(self._follow(own["same_as"], trail, f"the {block} block"), block, trail)]
-        return [region] if region == ALL else [region, *self._sources(ALL, block, (*trail, region))]
+    def _chain(self, region: str, block: str, visited: tuple[str, ...] = ()) -> list[str]:
+        """The regions whose blocks make up this one, in order of precedence."""
+        keys = self._keys(region, block)
+        visited = (*visited, region)
+        if "same_as" in keys:
+            parent = self._checked_target(keys["same_as"], visited, f"the {block} block")
+        elif region == ALL:
+            return [region]
+        else:
+            parent = ALL
+        return [region, *self._chain(parent, block, visited)]
 
-    def _declaration(self, region: str, block: str, key: str, trail: tuple[str, ...] = ()) -> Declaration:
-        for source in self._sources(region, block):
-            trail = (*trail, source)
-            if key in (keys := self.blocks.get((source, block), {})):
-                if (target := _target(keys[key])) is None:
-                    return Declaration(source, keys[key])
-                return self._declaration(self._follow(target, trail, key), block, key, trail)
+    def _declaration(self, region: str, block: str, key: str, visited: tuple[str, ...] = ()) -> Declaration:
+        """The first value of a key along the block's chain, after following the key's `same_as` if it has one."""
+        for source in self._chain(region, block):
+            visited = (*visited, source)
+            if not self.states(source, block, key):
+                continue
+            raw = self._keys(source, block)[key]
+            if not _is_coupling(raw):
+                return Declaration(source, raw)
+            target = self._checked_target(raw["same_as"], visited, key)
+            return self._declaration(target, block, key, visited)
         raise InputError(f"{key} is coupled to '{region}', whose {block} has no {key}")
-
-    def resolve(self, region: str, block: str) -> dict[str, Declaration]:
-        sources = reversed(self._sources(region, block))
-        keys = [key for source in sources for key in self.blocks.get((source, block), {}) if key != "same_as"]
-        return {key: self._declaration(region, block, key) for key in keys}
-
-    def is_own(self, region: str, block: str, key: str) -> bool:
-        return key in self.blocks.get((region, block), {})

@@ -1,6 +1,9 @@
-"""Reads a config, and gathers all of its faults."""
+"""Reads a config, section by section, into the forward model's objects and the list of free parameters.
 
-import re
+Reading goes on after a fault, so that all faults can be reported together. The order in which the sections are read
+is the order of the parameter vector.
+"""
+
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,9 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from forward import Chemistry, Grid, ModelError, Opacity
+from forward import Chemistry, Grid, Opacity
 from forward.basics.quantities import Free, Number
-from forward.files.text import read_text
 from forward.globe import check_regions
 from forward.opacity.catalog import Entry, find_gases, find_pairs
 from forward.opacity.loading import needed_gases, open_segments
@@ -22,7 +24,7 @@ from forward.surface.grid import ALL, load_fields
 from forward.system import System
 from forward.wavelengths import WavelengthGrid
 
-from ..errors import Faults, InputError
+from ..errors import Faults
 from ..samplers import check_settings
 from .coupling import Couplings
 from .parameters import Parameters
@@ -40,61 +42,77 @@ from .schema import (
     validate,
     why_unknown,
 )
-
-_MAX_CONFIG_BYTES = 1 << 20
+from .toml_file import read_toml
 
 # The keys that say when the planet is where. With the two radii, they place the eclipse and the transit.
-TIMING_KEYS = tuple(
-    f"orbit.{key}" for key in ("eccentricity", "omega", "inclination", "period", "t0", "semi_major_axis")
+TIMING_KEYS = (
+    "orbit.eccentricity",
+    "orbit.omega",
+    "orbit.inclination",
+    "orbit.period",
+    "orbit.t0",
+    "orbit.semi_major_axis",
 )
 ECLIPSE_KEYS = ("star.radius", "planet.radius", *TIMING_KEYS)
 
 
 @dataclass
 class DataSource:
+    """One entry of [[observations]]: what the config says of an observation, before its files are read."""
+
     name: str
     section: ObservationSection
-    nuisances: dict[str, Number | None]
+    nuisances: dict[str, Number | None]  # for each key of NUISANCES; None where it is at fault
 
 
 @dataclass
 class Config:
-    """Complete only if `faults` is empty."""
+    """A config that has been read. `load_config` fills it in, and it is complete only if `faults` is empty."""
 
     path: Path
     text: str
-    raw: dict[str, Any]
+    raw: dict[str, Any]  # as TOML gives it
     faults: Faults
     parameters: Parameters
     couplings: Couplings = field(init=False)
     model: dict[str, Any] = field(default_factory=dict)  # the arguments of `forward.Model`
-    chemistries: list[Chemistry] = field(default_factory=list)
+    chemistries: list[Chemistry] = field(default_factory=list)  # also those of regions that have other faults
     sources: list[DataSource] = field(default_factory=list)
-    model_error: Number = 0.0
+    model_error: Number = 0.0  # as a share of each channel's flux
     sampler: SamplerSection = field(default_factory=SamplerSection)
 
     def locate(self, name: str) -> str:
-        """A path in the config is relative to the config."""
+        """The path of a file that the config names, relative to itself or to ~/. A built-in name stays as it is."""
         if name.startswith(PREFIX):
             return name
-        return str(Path.home() / name[2:] if name.startswith("~/") else self.path.parent / name)
+        if name.startswith("~/"):
+            return str(Path.home() / name.removeprefix("~/"))
+        return str(self.path.parent / name)
 
     def locate_source(self, name: str) -> str:
-        """Of tables or a star. A file or folder prevails over the public set of its name, unless it is the cache's."""
-        path = Path(self.locate(name))
+        """The same for opacity tables or a stellar spectrum, where the name may also be that of a public set.
+
+        A file or folder prevails over the public set of its name, unless it is the cache's copy of that set.
+        """
         if name not in public.NAMES:
             return self.locate(name)
-        return (
-            str(path.absolute()) if path.exists() and path.resolve().parent != public.cache_folder().resolve() else name
-        )
+        path = Path(self.locate(name))
+        if path.exists() and path.resolve().parent != public.cache_folder().resolve():
+            return str(path.absolute())
+        return name
 
     def typical(self, name: str) -> np.ndarray:
-        """A part's numbers, with each prior's `value`, or else its median."""
-        free, numbers = self.parameters.free, [number for _, number, _ in self.model[name].numbers()]
-        fitted = [free[number.index].fitted if isinstance(number, Free) else None for number in numbers]
-        return np.array([each.typical if each else number for each, number in zip(fitted, numbers)], float)
+        """The numbers of a part such as "orbit". A fitted one takes its `value`, or else its prior's median."""
+        values = []
+        for _, number, _ in self.model[name].numbers():
+            if isinstance(number, Free):
+                values.append(self.parameters.free[number.index].fitted.typical)
+            else:
+                values.append(number)
+        return np.array(values, float)
 
     def typical_system(self) -> System:
+        """The star, the planet and the orbit, each with its `typical` numbers."""
         return System(self.typical("star"), self.typical("planet"), self.typical("orbit"))
 
     def fitted_among(self, keys: Sequence[str]) -> list[str]:
@@ -111,60 +129,65 @@ class Config:
         return ", ".join(advice)
 
     def gas_tables(self) -> list[Entry[GasTable]]:
-        grid, regions, atmosphere = self.model.get("grid"), self.model["regions"], self.model["atmosphere"]
-        others = list(load_fields(grid, regions[ALL], atmosphere).gases) if grid and ALL in regions else []
-        return needed_gases(self.model["opacity"], self.chemistries, atmosphere.H_minus, others)
+        """The opacity tables of all gases that absorb, whether a region or the 3D grid brings them."""
+        regions = self.model["regions"]
+        atmosphere = self.model["atmosphere"]
+        gases_of_grid = []
+        if "grid" in self.model and ALL in regions:
+            gases_of_grid = list(load_fields(self.model["grid"], regions[ALL], atmosphere).gases)
+        return needed_gases(self.model["opacity"], self.chemistries, atmosphere.H_minus, gases_of_grid)
 
     def tables_grid(self) -> WavelengthGrid:
-        stretches = open_segments(self.gas_tables(), self.model["opacity"].partial)
-        return WavelengthGrid.joined([stretch.grid for stretch in stretches])
+        """The wavelengths at which those tables let the model be computed."""
+        segments = open_segments(self.gas_tables(), self.model["opacity"].partial)
+        return WavelengthGrid.joined([segment.grid for segment in segments])
 
     def raise_faults(self, others: Faults | None = None) -> None:
-        """Report the config's faults with those of the files that it names, if there are any."""
+        """Raise an InputError with the config's faults and these others, if there are any."""
         faults = Faults()
-        faults.found = [f"{self.path}: {fault}" for fault in self.faults.found] + (others.found if others else [])
-        if faults.found and (opacity := self.model.get("opacity")):  # else building the model will find these
-            with faults.at(f"{self.path}: opacity.gases"):
-                if self.chemistries and "atmosphere" in self.model:
-                    self.tables_grid()
-                find_gases(opacity.gases)
-            with faults.at(f"{self.path}: opacity.cia"):
-                find_pairs(opacity.cia)
+        for fault in self.faults.found:
+            faults.add(self.path, fault)
+        if others:
+            faults.found.extend(others.found)
+        if faults.found and "opacity" in self.model:
+            self._find_opacity_faults(faults)
         faults.raise_any()
 
+    def _find_opacity_faults(self, faults: Faults) -> None:
+        """Building the model finds these faults, but a config that has others never gets so far."""
+        opacity = self.model["opacity"]
+        with faults.at(f"{self.path}: opacity.gases"):
+            if self.chemistries and "atmosphere" in self.model:
+                self.tables_grid()
+            find_gases(opacity.gases)
+        with faults.at(f"{self.path}: opacity.cia"):
+            find_pairs(opacity.cia)
 
-def _parse(path: Path) -> tuple[str, dict[str, Any]]:
-    try:
-        text = read_text(path)
-    except ModelError as error:
-        raise InputError(str(error)) from None
-    if len(text) > _MAX_CONFIG_BYTES:
-        raise InputError(f"{path}: larger than the limit of 1 MiB for a config; is it the right file?")
-    try:
-        return text, tomllib.loads(text)
-    except (ValueError, RecursionError) as error:
-        line = re.search(r"line (\d+)", str(error))
-        shown = text.split("\n")[int(line[1]) - 1].strip()[:100] if line else ""
-        hints = {
-            r"\\": "write paths with /, or in single quotes",
-            r"[“”‘’]": "use plain quotes",
-            r"[=,\[]\s*-?\.\d|\d\.(?!\d)": "a decimal point needs a digit on each side",
-            r"=\s*[A-Za-z]": "text needs quotes, and true and false are in lower case",
-        }
-        hint = next((hint for pattern, hint in hints.items() if re.search(pattern, shown)), "mend that line")
-        raise InputError(f"{path}: not valid TOML: {error}: {shown!r}; {hint}") from None
+
+def _refuse_unknown_sections(config: Config) -> None:
+    known = [*SECTIONS, "regions"]
+    for key in config.raw:
+        if key not in known:
+            config.faults.add(key, why_unknown(key, known))
+
+
+def _read_numbers(config: Config, name: str, given: dict[str, Any]) -> dict[str, Number | None]:
+    """The physical numbers that a part's section gives. Each that is at fault is None."""
+    numbers = {}
+    for key, quantity in PARTS[name].quantities().items():
+        if key in given:
+            parameter_name = key if name == "geometry" else f"{name}_{key}"
+            numbers[key] = config.parameters.read(given[key], quantity, f"{name}.{key}", parameter_name)
+    return numbers
 
 
 def _read_part(config: Config, name: str) -> None:
-    section = validate(SECTIONS[name], config.raw.get(name, {}), name, config.faults)
-    given = config.raw.get(name) if isinstance(config.raw.get(name), dict) else {}
-    numbers = {
-        key: config.parameters.read(
-            given[key], quantity, f"{name}.{key}", key if name == "geometry" else f"{name}_{key}"
-        )
-        for key, quantity in PARTS[name].quantities().items()
-        if given and key in given
-    }
+    """Read one of the sections that become an object of the forward model, such as [star]."""
+    given = config.raw.get(name, {})
+    section = validate(SECTIONS[name], given, name, config.faults)
+    if not isinstance(given, dict):
+        return
+    numbers = _read_numbers(config, name, given)
     if section is None or None in numbers.values():
         return
     arguments: dict[str, Any] = dict(section) | numbers
@@ -176,20 +199,54 @@ def _read_part(config: Config, name: str) -> None:
         config.faults.add("orbit.omega", "is missing, and an eccentric orbit needs it")
 
 
+def _read_opacity(config: Config) -> None:
+    section = validate(OpacitySection, config.raw.get("opacity", {}), "opacity", config.faults)
+    if section:
+        gases = [config.locate_source(source) for source in section.gases]
+        cia = [config.locate_source(source) for source in section.cia]
+        config.model["opacity"] = Opacity(gases=gases, cia=cia, inert=section.inert, partial=section.partial)
+
+
+def _stated_surface(raw: dict[str, Any]) -> Any:
+    """The kind of surface as it is written, so that the regions can be read even if [geometry] has a fault."""
+    if "grid" in raw:
+        return "grid"
+    geometry = raw.get("geometry")
+    return geometry.get("surface") if isinstance(geometry, dict) else None
+
+
 def _read_surface(config: Config) -> None:
-    """The grid, if there is one, and the regions."""
-    faults, model, geometry = config.faults, config.model, config.raw.get("geometry")
-    before, surface = len(faults.found), geometry.get("surface") if isinstance(geometry, dict) else None
+    """Read [grid], if there is one, and [regions]."""
+    faults = config.faults
+    model = config.model
+    faults_before = len(faults.found)
     if "grid" in config.raw:
-        surface = "grid"
-        if section := validate(GridSection, config.raw["grid"], "grid", faults):
+        section = validate(GridSection, config.raw["grid"], "grid", faults)
+        if section:
             model["grid"] = Grid(file=config.locate(section.file), gases=section.gases)
-    config.couplings = Couplings(config.raw.get("regions", {}), surface, faults)
+    config.couplings = Couplings(config.raw.get("regions", {}), _stated_surface(config.raw), faults)
     reader = RegionReader(config.couplings, model.get("atmosphere"), config.parameters, faults, config.locate)
-    model["regions"], config.chemistries = reader.read(), reader.chemistries
-    if len(faults.found) == before and model["regions"] and "geometry" in model:
+    model["regions"] = reader.read()
+    config.chemistries = reader.chemistries
+    if len(faults.found) == faults_before and model["regions"] and "geometry" in model:
         with faults.at("regions"):
             check_regions(model["regions"], model["geometry"], model.get("grid"))
+
+
+def _read_source(config: Config, entry: Any, place: str) -> None:
+    """Read one entry of [[observations]]."""
+    section = validate(ObservationSection, entry, place, config.faults)
+    if section is None:
+        return
+    name = section.name or Path(section.file[0]).stem.replace("*", "")
+    for key, objection in section.objections():
+        config.faults.add(f"{place}.{key}", objection)
+    if any(source.name == name for source in config.sources):
+        config.faults.add(f"{place}.name", f"'{name}' is used twice; give each observation its own name")
+    nuisances = {}
+    for key, quantity in NUISANCES.items():
+        nuisances[key] = config.parameters.read(getattr(section, key), quantity, f"{place}.{key}", f"{name}_{key}")
+    config.sources.append(DataSource(name, section, nuisances))
 
 
 def _read_sources(config: Config) -> None:
@@ -198,45 +255,48 @@ def _read_sources(config: Config) -> None:
         config.faults.add("observations", f"give each as [[observations]], up to the limit of {MAX_OBSERVATIONS}")
         return
     for number, entry in enumerate(entries, 1):
-        place = f"observations[{number}]"
-        if section := validate(ObservationSection, entry, place, config.faults):
-            name = section.name or Path(section.file[0]).stem.replace("*", "")
-            for key, objection in section.objections():
-                config.faults.add(f"{place}.{key}", objection)
-            if any(source.name == name for source in config.sources):
-                config.faults.add(f"{place}.name", f"'{name}' is used twice; give each observation its own name")
-            nuisances = {
-                key: config.parameters.read(getattr(section, key), quantity, f"{place}.{key}", f"{name}_{key}")
-                for key, quantity in NUISANCES.items()
-            }
-            config.sources.append(DataSource(name, section, nuisances))
+        _read_source(config, entry, f"observations[{number}]")
+
+
+def _read_likelihood(config: Config) -> None:
+    section = validate(LikelihoodSection, config.raw.get("likelihood", {}), "likelihood", config.faults)
+    if section:
+        quantity = section.quantities["model_error"]
+        number = config.parameters.read(section.model_error, quantity, "likelihood.model_error", "model_error")
+        config.model_error = number or 0.0
+
+
+def _read_sampler(config: Config) -> None:
+    """Read [sampler]. It comes last, as its settings are checked against the number of free parameters."""
+    section = validate(SamplerSection, config.raw.get("sampler", {}), "sampler", config.faults)
+    if section:
+        config.sampler = section
+    with config.faults.at("sampler"):
+        check_settings(config.sampler, len(config.parameters.free))
 
 
 def load_config(
     path: str | Path, use_values: bool = False, with_observations: bool = True, text: str | None = None
 ) -> Config:
-    """With `use_values`, each prior is replaced by its `value`. A `text` stands in for the file's."""
+    """Read a config. Unless it is no TOML at all, its faults are only recorded, for `Config.raise_faults`.
+
+    With `use_values`, each prior is replaced by its `value`. A `text` is read in place of the file's.
+    """
+    if text is None:
+        text, raw = read_toml(Path(path))
+    else:
+        raw = tomllib.loads(text)
     faults = Faults()
-    text, raw = _parse(Path(path)) if text is None else (text, tomllib.loads(text))
     config = Config(Path(path), text, raw, faults, Parameters(faults, use_values))
-    known = [*SECTIONS, "regions"]
-    for key in config.raw:
-        if key not in known:
-            faults.add(key, why_unknown(key, known))
+    _refuse_unknown_sections(config)
     for name in PARTS:
         _read_part(config, name)
-    if opacity := validate(OpacitySection, config.raw.get("opacity", {}), "opacity", faults):
-        gases, cia = ([config.locate_source(source) for source in sources] for sources in (opacity.gases, opacity.cia))
-        config.model["opacity"] = Opacity(gases=gases, cia=cia, inert=opacity.inert, partial=opacity.partial)
+    _read_opacity(config)
     _read_surface(config)
     if with_observations:
         _read_sources(config)
-    if errors := validate(LikelihoodSection, config.raw.get("likelihood", {}), "likelihood", faults):
-        ((key, quantity),) = errors.quantities.items()
-        config.model_error = config.parameters.read(errors.model_error, quantity, f"likelihood.{key}", key) or 0.0
-    config.sampler = validate(SamplerSection, config.raw.get("sampler", {}), "sampler", faults) or config.sampler
-    with faults.at("sampler"):
-        check_settings(config.sampler, len(config.parameters.free))
+    _read_likelihood(config)
+    _read_sampler(config)
     with faults.at():
-        config.parameters.transform()
+        config.parameters.transform()  # Building it checks the groups of ordered and clr priors.
     return config

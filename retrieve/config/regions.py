@@ -1,6 +1,6 @@
-"""Builds the forward model's regions from their resolved blocks."""
+"""Builds the forward model's regions from their blocks of temperature, chemistry and clouds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any
 
 from forward import Atmosphere, Chemistry, Clouds, Region, Temperature
@@ -12,135 +12,223 @@ from ..errors import Faults, InputError
 from .coupling import ALL, Couplings, Declaration
 from .parameters import Parameters
 
-_CHOICES = ("profile", "model", "gases", "condensation", "particles", "size_spread")  # keys that are not numbers
-_CLOUD_NEEDS = dict.fromkeys(["single_scattering_albedo", "asymmetry"], "kappa") | {"haze_slope": "haze_factor"}
-_CLOUD_NEEDS |= {"P_base": "kappa or particles", "fraction": "P_deck or haze_factor or kappa or particles"}
+Keys = dict[str, Declaration]  # a region's block, with all that it inherits
+
+# The keys that are not physical numbers, and so cannot be fitted.
+_CLOUD_SETTINGS = ("particles", "size_spread")
+_SETTINGS = ("profile", "model", "gases", "condensation", *_CLOUD_SETTINGS)
+
+# Each of these keys of a cloud has an effect only beside one of the others.
+_CLOUD_NEEDS = {
+    "single_scattering_albedo": ["kappa"],
+    "asymmetry": ["kappa"],
+    "haze_slope": ["haze_factor"],
+    "P_base": ["kappa", "particles"],
+    "fraction": ["P_deck", "haze_factor", "kappa", "particles"],
+}
 
 
-def _choice(keys: dict[str, Declaration], key: str, default: str | None) -> str:
-    chosen = keys.pop(key).raw if key in keys else default
-    if not isinstance(chosen, str):
-        raise InputError(f"needs '{key}', in quotes" + (f": one of {', '.join(PROFILES)}" if key == "profile" else ""))
-    return chosen
+def _pop_setting(keys: Keys, key: str, default: Any = None) -> Any:
+    """Take a setting out of a block, so that only physical numbers remain."""
+    return keys.pop(key).raw if key in keys else default
+
+
+def _pop_text(keys: Keys, key: str, default: str | None = None) -> str:
+    """The same, for a setting that must be text."""
+    text = _pop_setting(keys, key, default)
+    if isinstance(text, str):
+        return text
+    if key == "profile":
+        raise InputError(f"needs '{key}', in quotes: one of {', '.join(PROFILES)}")
+    raise InputError(f"needs '{key}', in quotes")
+
+
+def _is_ordered(declaration: Declaration) -> bool:
+    return isinstance(declaration.raw, dict) and bool(declaration.raw.get("ordered"))
+
+
+def _is_list_of_names(raw: Any) -> bool:
+    return isinstance(raw, list) and all(isinstance(name, str) for name in raw)
+
+
+def _check_fixed_mixing_ratios(chemistry: Chemistry, numbers: dict[str, Number]) -> None:
+    ratios = [numbers[gas] for gas in chemistry.free_gases]
+    if sum(ratio for ratio in ratios if not isinstance(ratio, Free)) > 1 + 1e-12:
+        raise InputError("the fixed mixing ratios add up to more than 1")
+
+
+def _check_cloud_keys_have_effect(given: Collection[str]) -> None:
+    for key, needed in _CLOUD_NEEDS.items():
+        if key in given and not any(other in given for other in needed):
+            raise InputError(f"{key} has no effect without {' or '.join(needed)}")
+
+
+def _check_deck_pressure(region: str, pressure: float, atmosphere: Atmosphere) -> None:
+    """Check the fixed pressure (bar) of a cloud deck's top against the atmosphere's range."""
+    if pressure < min(atmosphere.pressure_range):
+        raise InputError("P_deck lies above the top of atmosphere.pressure_range")
+    if pressure > max(atmosphere.pressure_range):
+        warn(
+            f"the {region} region's P_deck, {pressure:g} bar, lies below the atmosphere and has no effect; is it in Pa?"
+        )
 
 
 class RegionReader:
+    """Reads all regions of one config. It adds their priors to `parameters`, and their faults to `faults`."""
+
+    chemistries: list[Chemistry]  # all that were read, also those of regions with other faults
+
     def __init__(
-        self, couplings: Couplings, atmosphere: Atmosphere | None, parameters: Parameters, faults: Faults,
+        self,
+        couplings: Couplings,
+        atmosphere: Atmosphere | None,
+        parameters: Parameters,
+        faults: Faults,
         locate: Callable[[str], str],
-    ) -> None:  # fmt: skip
-        self._couplings, self._atmosphere, self._locate = couplings, atmosphere, locate
-        self._parameters, self._faults = parameters, faults
-        self.chemistries: list[Chemistry] = []  # also those of regions with other faults
-        self._unused: dict[str, str] = {}
+    ) -> None:
+        """`atmosphere` is None if its section is at fault. `locate` gives the path of a file that the config names."""
+        self.chemistries = []
+        self._couplings = couplings
+        self._atmosphere = atmosphere
+        self._parameters = parameters
+        self._faults = faults
+        self._locate = locate
+        # The places of keys that a region inherited but could not use, each with the reason.
+        self._ignored: dict[str, str] = {}
 
     def read(self) -> dict[str, Region]:
-        before, regions = len(self._faults.found), {}
+        """The regions that have no fault, by name."""
+        faults_before = len(self._faults.found)
+        regions = {}
         for name in self._couplings.regions:
-            parts = {}
-            builders = {"temperature": self._temperature, "chemistry": self._chemistry, "clouds": self._clouds}
-            if name == ALL and (ALL, "temperature") not in self._couplings.blocks:  # a grid has its own
-                del builders["temperature"]
-            for block, build in builders.items():
-                with self._faults.at(f"regions.{name}.{block}"):
-                    parts[block] = build(name, self._couplings.resolve(name, block))
-            if len(parts) == len(builders) and None not in parts.values():
-                regions[name] = Region(**parts)  # type: ignore[arg-type]
-        for place, why in self._unused.items():
-            if not self._parameters.was_read(place):
-                self._faults.add(place, why)
-        if len(self._faults.found) == before:
-            self._report_overridden()
+            region = self._region(name)
+            if region is not None:
+                regions[name] = region
+        self._refuse_keys_that_no_region_knows()
+        if len(self._faults.found) == faults_before:
+            self._warn_of_overridden_defaults()
         return regions
 
-    def _report_overridden(self) -> None:
+    def _region(self, name: str) -> Region | None:
+        """One region, or None after recording the faults of all its blocks."""
+        builders = {"temperature": self._temperature, "chemistry": self._chemistry, "clouds": self._clouds}
+        if name == ALL and (ALL, "temperature") not in self._couplings.blocks:
+            del builders["temperature"]  # A 3D grid brings its temperatures.
+        parts: dict[str, Any] = dict.fromkeys(builders)
+        for block, build in builders.items():
+            with self._faults.at(f"regions.{name}.{block}"):
+                parts[block] = build(name, self._couplings.resolve(name, block))
+        if None in parts.values():
+            return None
+        return Region(**parts)
+
+    def _refuse_keys_that_no_region_knows(self) -> None:
+        """A region may ignore what it inherits from another profile or model, as long as some region uses it."""
+        for place, reason in self._ignored.items():
+            if not self._parameters.was_read(place):
+                self._faults.add(place, reason)
+
+    def _warn_of_overridden_defaults(self) -> None:
         for (region, block), keys in self._couplings.blocks.items():
+            if region != ALL:
+                continue
             for key, raw in keys.items():
                 place = f"regions.{region}.{block}.{key}"
-                if region == ALL and key not in (*_CHOICES, "same_as") and not self._parameters.was_read(place):
+                if key not in (*_SETTINGS, "same_as") and not self._parameters.was_read(place):
                     warn(f"{place} = {raw} has no effect, as every region gives its own")
 
     def _numbers(
-        self,
-        region: str,
-        block: str,
-        keys: dict[str, Declaration],
-        known: dict[str, Quantity],
-        why: Callable[[str], str],
+        self, region: str, block: str, keys: Keys, known: dict[str, Quantity], why_unknown: Callable[[str], str]
     ) -> dict[str, Number] | None:
-        """The block's numbers, or None if one is at fault."""
-        numbers: dict[str, Any] = {}
-        for key in known:
-            if key in keys:
-                owner, raw = keys[key]
-                name = key if owner == ALL else f"{owner}_{key}"
-                numbers[key] = self._parameters.read(raw, known[key], f"regions.{owner}.{block}.{key}", name, region)
-        for key in (key for key in keys if key not in known):
-            if self._couplings.is_own(region, block, key):
-                self._faults.add(f"regions.{region}.{block}.{key}", why(key))
-                numbers[key] = None
-            else:  # inherited from a block of another profile or model, which is fine if that one uses it
-                self._unused[f"regions.{keys[key].region}.{block}.{key}"] = why(key)
-        return None if None in numbers.values() else numbers
+        """A block's physical numbers, or None if one is at fault. `why_unknown` explains a key that is not `known`."""
+        numbers = {}
+        has_fault = False
+        for key, quantity in known.items():
+            if key not in keys:
+                continue
+            declaration = keys[key]
+            place = f"regions.{declaration.region}.{block}.{key}"
+            name = key if declaration.region == ALL else f"{declaration.region}_{key}"
+            number = self._parameters.read(declaration.raw, quantity, place, name, region)
+            if number is None:
+                has_fault = True
+            else:
+                numbers[key] = number
+        for key, declaration in keys.items():
+            if key in known:
+                continue
+            if self._couplings.states(region, block, key):
+                self._faults.add(f"regions.{region}.{block}.{key}", why_unknown(key))
+                has_fault = True
+            else:
+                self._ignored[f"regions.{declaration.region}.{block}.{key}"] = why_unknown(key)
+        return None if has_fault else numbers
 
-    def _temperature(self, region: str, keys: dict[str, Declaration]) -> Temperature | None:
-        profile = _choice(keys, "profile", None)
+    def _temperature(self, region: str, keys: Keys) -> Temperature | None:
+        """A region's temperature profile, or None if one of its numbers is at fault."""
+        profile = _pop_text(keys, "profile")
         known = Temperature.quantities(profile, keys)
-        numbers = self._numbers(
-            region, "temperature", keys, known, lambda key: f"not a key of the {profile} profile; {suggest(key, known)}"
-        )
+
+        def why_unknown(key: str) -> str:
+            return f"not a key of the {profile} profile; {suggest(key, known)}"
+
+        numbers = self._numbers(region, "temperature", keys, known, why_unknown)
         if numbers is None:
             return None
         temperature = Temperature(profile, **numbers)
         if self._atmosphere:
             temperature.check_fixed_nodes(max(self._atmosphere.pressure_range))
-        if profile != "npoint" and any(isinstance(key.raw, dict) and key.raw.get("ordered") for key in keys.values()):
+        if profile != "npoint" and any(map(_is_ordered, keys.values())):
             raise InputError("ordered = true is for the nodes of the npoint profile")
         return temperature
 
-    def _chemistry(self, region: str, keys: dict[str, Declaration]) -> Chemistry | None:
-        model = _choice(keys, "model", "free")
-        gases = keys.pop("gases").raw if "gases" in keys else None
-        if model == "free" and not self._couplings.is_own(region, "chemistry", "gases"):
-            gases = None
-        condensation = keys.pop("condensation").raw if "condensation" in keys else False
+    def _equilibrium_settings(self, region: str, model: str, keys: Keys) -> tuple[list[str] | None, bool]:
+        """Take `gases` and `condensation` out of a block. Free chemistry ignores them if they are only inherited."""
+        gases = _pop_setting(keys, "gases")
+        condensation = _pop_setting(keys, "condensation", False)
         if not isinstance(condensation, bool):
             raise InputError("condensation must be true or false")
-        condensation &= model != "free" or self._couplings.is_own(region, "chemistry", "condensation")
-        if gases is not None and not (isinstance(gases, list) and all(isinstance(gas, str) for gas in gases)):
+        if model == "free" and not self._couplings.states(region, "chemistry", "gases"):
+            gases = None
+        if model == "free" and not self._couplings.states(region, "chemistry", "condensation"):
+            condensation = False
+        if gases is not None and not _is_list_of_names(gases):
             raise InputError('gases must be a list, as in gases = ["H2O", "CO"]')
+        return gases, condensation
+
+    def _chemistry(self, region: str, keys: Keys) -> Chemistry | None:
+        """A region's chemistry, or None if one of its numbers is at fault."""
+        model = _pop_text(keys, "model", "free")
+        gases, condensation = self._equilibrium_settings(region, model, keys)
         numbers = self._numbers(region, "chemistry", keys, Chemistry.quantities(model, keys), Chemistry.why_unknown)
         if numbers is None:
             return None
         chemistry = Chemistry(model, gases, condensation=condensation, **numbers)
         self.chemistries.append(chemistry)
-        fixed = [numbers[gas] for gas in chemistry.free_gases]
-        if sum(ratio for ratio in fixed if not isinstance(ratio, Free)) > 1 + 1e-12:
-            raise InputError("the fixed mixing ratios add up to more than 1")
+        _check_fixed_mixing_ratios(chemistry, numbers)
         inherited = [gas for gas in chemistry.free_gases if keys[gas].region != region]
-        if model == "equilibrium" and inherited and self._couplings.is_own(region, "chemistry", "model"):
+        if model == "equilibrium" and inherited and self._couplings.states(region, "chemistry", "model"):
             warn(f"in the {region} region, the inherited {', '.join(inherited)} override their equilibrium abundances")
         return chemistry
 
-    def _clouds(self, region: str, keys: dict[str, Declaration]) -> Clouds | None:
-        known, chosen = Clouds.quantities(), dict[str, Any]()
+    def _clouds(self, region: str, keys: Keys) -> Clouds | None:
+        """A region's clouds, or None if one of their numbers is at fault."""
+        known = Clouds.quantities()
+        arguments: dict[str, Any] = {}
         if "particles" in keys:
-            chosen["particles"] = self._locate(_choice(keys, "particles", None))
-        chosen |= {"size_spread": keys.pop("size_spread").raw} if "size_spread" in keys else {}
-        numbers = self._numbers(
-            region, "clouds", keys, known, lambda key: f"unknown key; {suggest(key, [*known, *_CHOICES[-2:]])}"
-        )
+            arguments["particles"] = self._locate(_pop_text(keys, "particles"))
+        if "size_spread" in keys:
+            arguments["size_spread"] = _pop_setting(keys, "size_spread")
+
+        def why_unknown(key: str) -> str:
+            return f"unknown key; {suggest(key, [*known, *_CLOUD_SETTINGS])}"
+
+        numbers = self._numbers(region, "clouds", keys, known, why_unknown)
         if numbers is None:
             return None
-        for key, others in _CLOUD_NEEDS.items():
-            if key in numbers and not {*numbers, *chosen} & set(others.split(" or ")):
-                raise InputError(f"{key} has no effect without {others}")
-        deck = numbers.get("P_deck")
-        if self._atmosphere and isinstance(deck, float) and deck < min(self._atmosphere.pressure_range):
-            raise InputError("P_deck lies above the top of atmosphere.pressure_range")
-        if self._atmosphere and isinstance(deck, float) and deck > max(self._atmosphere.pressure_range):
-            warn(
-                f"the {region} region's P_deck, {deck:g} bar, lies below the atmosphere and has no effect; is it in Pa?"
-            )
-        chosen |= numbers
-        return Clouds(**chosen)
+        arguments |= numbers
+        _check_cloud_keys_have_effect(arguments)
+        deck_pressure = numbers.get("P_deck")
+        if self._atmosphere and isinstance(deck_pressure, float):
+            _check_deck_pressure(region, deck_pressure, self._atmosphere)
+        return Clouds(**arguments)

@@ -1,4 +1,7 @@
-"""The sections of a config and their keys. Physical numbers pass through as they are, for `values` to read."""
+"""The sections of a config and their keys, as pydantic models. docs/config.md gives each key's meaning.
+
+A physical number has the type Any here. It may be a prior, so it passes through as it is, for `values` to parse.
+"""
 
 import re
 from collections.abc import Iterator
@@ -13,17 +16,11 @@ from forward.basics.quantities import Part, Quantity
 
 from ..errors import Faults
 
-Item = TypeVar("Item")
-OneOrMore = Annotated[list[Item], BeforeValidator(lambda raw: raw if isinstance(raw, list) else [raw])]
-Finite = Annotated[float, Field(allow_inf_nan=False)]
-Positive = Annotated[Finite, Field(gt=0)]
-Pair = Annotated[list[Finite], Field(min_length=2, max_length=2)]
-Text = Annotated[str, Field(min_length=1, max_length=4000, pattern=r"^[^\x00-\x1f]*$")]
-
 MAX_PARAMETERS = 500
 MAX_OBSERVATIONS = 1000
 MAX_LIVE_POINTS = 1_000_000
 
+# The sections that become an object of the forward model, whose fields are their keys.
 PARTS: dict[str, type[Part]] = {
     "star": Star,
     "planet": Planet,
@@ -31,6 +28,8 @@ PARTS: dict[str, type[Part]] = {
     "atmosphere": Atmosphere,
     "geometry": Geometry,
 }
+
+# The nuisance parameters of an observation, which are its only physical numbers.
 NUISANCES = {
     "offset": Quantity("", -0.1, 0.1, "an offset is a plain flux ratio or depth, so 100 ppm is 1e-4"),
     "scale": Quantity("", 1e-3, 1e3),
@@ -41,20 +40,72 @@ NUISANCES = {
     "dilution": Quantity("", 0, 100, "it is the companion's flux over the star's"),
 }
 
+# The keys of an observation that only some kinds take.
+_KINDS_THAT_TAKE = {
+    "baseline": ["light_curve"],
+    "ramps": ["light_curve"],
+    "regressors": ["light_curve"],
+    "ellipsoidal": ["light_curve"],
+    "beaming": ["light_curve"],
+    "exposure": ["light_curve", "phase_curve"],
+    "phase_bin": ["light_curve", "phase_curve"],
+    "harmonics": ["phase_curve"],
+    "correlation_length": ["phase_curve"],
+    "offset": ["phase_curve", "transit", "eclipse", "harmonics"],
+    "error_floor": ["phase_curve", "transit", "eclipse", "harmonics"],
+    "covariance": ["phase_curve", "transit", "eclipse", "harmonics"],
+    "resolution": ["phase_curve", "transit", "eclipse", "light_curve"],
+    "wavelength_edges": ["phase_curve", "transit", "eclipse", "light_curve"],
+    "common_share": ["phase_curve", "harmonics"],
+}
 
-def _seconds(raw: Any) -> Any:
+# The pairs of an observation's keys that exclude each other.
+_EXCLUSIVE_PAIRS = [
+    ("covariance", "harmonics"),
+    ("covariance", "resolution"),
+    ("covariance", "wavelength_edges"),
+    ("covariance", "phase_bin"),
+    ("harmonics", "correlation_length"),
+    ("resolution", "wavelength_edges"),
+    ("exposure", "phase_width"),
+]
+
+_LARGEST_STELLAR_SIGNAL = 0.01  # of ellipsoidal variation or beaming, as a share of the star's flux
+_SECONDS_IN = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
+
+
+def _as_list(raw: Any) -> list:
+    return raw if isinstance(raw, list) else [raw]
+
+
+def _as_seconds(raw: Any) -> Any:
+    """Convert a duration such as "90m". Anything but text is left for pydantic to judge."""
     if not isinstance(raw, str):
         return raw
-    if not (match := re.fullmatch(r"(\d+(?:\.\d*)?) *(s|m|min|h|d)", raw.strip())):
+    match = re.fullmatch(r"(\d+(?:\.\d*)?) *(s|m|min|h|d)", raw.strip())
+    if not match:
         raise ValueError('give seconds, or a time such as "90m", "12h" or "2d"')
-    return float(match[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[match[2][0]]
+    number, unit = match.groups()
+    return float(number) * _SECONDS_IN[unit]
+
+
+Item = TypeVar("Item")
+OneOrMore = Annotated[list[Item], BeforeValidator(_as_list)]
+Finite = Annotated[float, Field(allow_inf_nan=False)]
+Positive = Annotated[Finite, Field(gt=0)]
+Pair = Annotated[list[Finite], Field(min_length=2, max_length=2)]
+Text = Annotated[str, Field(min_length=1, max_length=4000, pattern=r"^[^\x00-\x1f]*$")]  # with no control characters
 
 
 class Section(BaseModel):
+    """A table of the config. Types are strict, so the text "5" is not taken for a number."""
+
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, protected_namespaces=())
 
 
 class OpacitySection(Section):
+    """[opacity]: where the tables are, and which gases need none."""
+
     gases: Annotated[OneOrMore[Text], Field(min_length=1)]
     cia: OneOrMore[Text] = []
     inert: OneOrMore[Text] = []
@@ -62,46 +113,37 @@ class OpacitySection(Section):
 
 
 class GridSection(Section):
+    """[grid]: a planet from a 3D model."""
+
     file: Text
     gases: OneOrMore[Text] | None = None
 
 
-# The keys that only some kinds of observation take.
-_KINDS_OF: dict[str, tuple[str, ...]] = dict.fromkeys(
-    ["baseline", "ramps", "regressors", "ellipsoidal", "beaming"], ("light_curve",)
-)
-_KINDS_OF |= dict.fromkeys(["exposure", "phase_bin"], ("light_curve", "phase_curve"))
-_KINDS_OF |= dict.fromkeys(["harmonics", "correlation_length"], ("phase_curve",))
-_KINDS_OF |= dict.fromkeys(["offset", "error_floor", "covariance"], ("phase_curve", "transit", "eclipse", "harmonics"))
-_KINDS_OF |= dict.fromkeys(["resolution", "wavelength_edges"], ("phase_curve", "transit", "eclipse", "light_curve"))
-_KINDS_OF |= {"common_share": ("phase_curve", "harmonics")}
-_RIVALS = [("covariance", key) for key in ("harmonics", "resolution", "wavelength_edges", "phase_bin")]
-_RIVALS += [("harmonics", "correlation_length"), ("resolution", "wavelength_edges"), ("exposure", "phase_width")]
-
-
 class ObservationSection(Section):
+    """One entry of [[observations]]: its files, how to read and bin them, and its nuisance parameters."""
+
     file: Annotated[OneOrMore[Text], Field(min_length=1)]
     name: Annotated[Text, Field(max_length=100)] | None = None
     kind: Literal["phase_curve", "transit", "eclipse", "light_curve", "harmonics"] = "phase_curve"
     columns: list[Text] | dict[str, Text | int] = {}
-    wavelength: Positive | None = None
-    exposure: Positive | None = None
-    resolution: Positive | None = None
-    wavelength_edges: Annotated[list[Positive], Field(min_length=2)] | None = None
-    phase_bin: Annotated[Positive, Field(lt=1)] | None = None
+    wavelength: Positive | None = None  # µm
+    exposure: Positive | None = None  # seconds
+    resolution: Positive | None = None  # the resolving power to bin to
+    wavelength_edges: Annotated[list[Positive], Field(min_length=2)] | None = None  # µm
+    phase_bin: Annotated[Positive, Field(lt=1)] | None = None  # orbits
     harmonics: Annotated[int, Field(ge=1, le=4)] | None = None
-    baseline: Annotated[int, Field(ge=0, le=12)] = 0
-    ramps: OneOrMore[Positive] = []
+    baseline: Annotated[int, Field(ge=0, le=12)] = 0  # the degree of a polynomial
+    ramps: OneOrMore[Positive] = []  # decay times, in days or orbits, as the data are given
     regressors: OneOrMore[Text] = []
-    ellipsoidal: Pair | None = None
-    beaming: Pair | None = None
-    companion: Annotated[Finite, Field(ge=500, le=2e5)] | Text | None = None
+    ellipsoidal: Pair | None = None  # the mean and sigma of the amplitude's prior
+    beaming: Pair | None = None  # the same
+    companion: Annotated[Finite, Field(ge=500, le=2e5)] | Text | None = None  # a temperature in K, or a file
     dilution: Any = 0.0
-    phase: OneOrMore[Finite] | None = None
-    phase_width: Positive | None = None
-    width: Positive | None = None
+    phase: OneOrMore[Finite] | None = None  # one for each file, in phase_unit or else in orbits
+    phase_width: Positive | None = None  # in phase_unit or else in orbits
+    width: Positive | None = None  # µm
     filter: Text | None = None
-    mask: list[Pair] = []
+    mask: list[Pair] = []  # ranges in µm
     covariance: Text | None = None
     wavelength_unit: Text | None = None
     flux_unit: Text | None = None
@@ -114,48 +156,59 @@ class ObservationSection(Section):
     correlation_length: Any = 0.0
 
     def objections(self) -> Iterator[tuple[str, str]]:
-        """Keys that do not go together, each with the reason."""
+        """Keys that do not go together, each with the reason. A key at its default counts as not given."""
         given = {key for key, about in type(self).model_fields.items() if getattr(self, key) != about.default}
-        for key, kinds in _KINDS_OF.items():
+        for key, kinds in _KINDS_THAT_TAKE.items():
             if key in given and self.kind not in kinds:
                 yield key, f'cannot be combined with kind = "{self.kind}"; remove it'
-        for first, second in _RIVALS:
-            if {first, second} <= given:
+        for first, second in _EXCLUSIVE_PAIRS:
+            if first in given and second in given:
                 yield second, f"cannot be combined with {first}; remove one"
         if "flux_unit" in given and self.kind == "light_curve":
             yield "flux_unit", "a light curve may have any unit, so remove flux_unit; a heading gives the errors' own"
         if "companion" in given and "dilution" not in given:
             yield "companion", "needs a dilution, which multiplies it"
-        for key in given & {"ellipsoidal", "beaming"}:
-            if not (abs(getattr(self, key)[0]) < 0.01 and 0 <= getattr(self, key)[1] < 0.01):
-                yield key, "takes the mean and sigma of the amplitude's prior, as plain ratios: [5e-5, 2e-5]"
+        for key in ("ellipsoidal", "beaming"):
+            if key in given:
+                mean, sigma = getattr(self, key)
+                if not (abs(mean) < _LARGEST_STELLAR_SIGNAL and 0 <= sigma < _LARGEST_STELLAR_SIGNAL):
+                    yield key, "takes the mean and sigma of the amplitude's prior, as plain ratios: [5e-5, 2e-5]"
 
 
 class LikelihoodSection(Section):
+    """[likelihood]: what applies to all observations."""
+
     quantities: ClassVar = {"model_error": Quantity("", 0, 1, "it is a share of each channel's flux, so 1 % is 0.01")}
     model_error: Any = 0.0
 
 
 class SamplerSection(Section):
+    """[sampler]: how the posterior is sampled."""
+
     name: str = "dynesty"
     seed: Annotated[int, Field(ge=0, lt=2**63)] | None = None
     live_points: Annotated[int, Field(ge=10, le=MAX_LIVE_POINTS)] = 1000
     dynamic: bool = False
     shortcuts: bool = True
-    max_time: Annotated[Positive, BeforeValidator(_seconds)] | None = None
+    max_time: Annotated[Positive, BeforeValidator(_as_seconds)] | None = None  # seconds
     options: dict[str, Any] = {}
 
 
 def _section_of(part: type[Part]) -> type[Section]:
-    """The forward model's own description of a part, as a schema."""
-    kinds = get_type_hints(part) | dict.fromkeys(part.quantities(), Any)
-    kinds |= {"spectrum": Text | None, "pressure_range": Pair}
-    keys: Any = {key.name: (kinds[key.name], ... if key.default is MISSING else key.default) for key in fields(part)}
+    """The schema of one of PARTS. It is made from the dataclass's fields, so the two cannot drift apart."""
+    types = get_type_hints(part)
+    types |= dict.fromkeys(part.quantities(), Any)
+    types |= {"spectrum": Text | None, "pressure_range": Pair}  # TOML has neither paths nor tuples.
+    keys: dict[str, Any] = {}
+    for key in fields(part):
+        default = ... if key.default is MISSING else key.default  # To pydantic, an ellipsis means "required".
+        keys[key.name] = (types[key.name], default)
     return create_model(part.__name__, __base__=Section, **keys)
 
 
-SECTIONS: dict[str, type[Section]] = {name: _section_of(part) for name, part in PARTS.items()}
-SECTIONS |= {
+# Every section but [regions], whose keys depend on the profile and the chemistry that are chosen.
+SECTIONS: dict[str, type[Section]] = {
+    **{name: _section_of(part) for name, part in PARTS.items()},
     "opacity": OpacitySection,
     "grid": GridSection,
     "observations": ObservationSection,
@@ -163,16 +216,29 @@ SECTIONS |= {
     "sampler": SamplerSection,
 }
 
-Kind = TypeVar("Kind", bound=Section)
+SomeSection = TypeVar("SomeSection", bound=Section)
 
 
 def why_unknown(key: str, known: list[str]) -> str:
-    homes = [f"[{name}]" for name, section in SECTIONS.items() if key in section.model_fields]
-    return f"unknown key; it belongs under {' or '.join(homes)}" if homes else f"unknown key; {suggest(key, known)}"
+    """The fault of a key that is not among the known: the section where it belongs, or else a likely spelling."""
+    sections = [f"[{name}]" for name, section in SECTIONS.items() if key in section.model_fields]
+    if sections:
+        return f"unknown key; it belongs under {' or '.join(sections)}"
+    return f"unknown key; {suggest(key, known)}"
 
 
-def validate(section: type[Kind], raw: Any, place: str, faults: Faults) -> Kind | None:
-    """The section, or None if it cannot be made. Unknown keys are reported, and the rest is still read."""
+def _record_validation_errors(error: ValidationError, place: str, faults: Faults) -> None:
+    for fault in error.errors():
+        key = fault["loc"][0]
+        if fault["type"] == "missing":
+            faults.add(f"{place}.{key}", "is missing; add it")
+        else:
+            expected = fault["msg"].removeprefix("Value error, ")
+            faults.add(f"{place}.{key}", f"{expected}, not {repr(fault['input'])[:60]}")
+
+
+def validate(section: type[SomeSection], raw: Any, place: str, faults: Faults) -> SomeSection | None:
+    """A TOML table as a section, or None if it cannot be made. Unknown keys are faults, but the rest is still read."""
     if not isinstance(raw, dict):
         faults.add(place, "expected a table of keys")
         return None
@@ -183,7 +249,5 @@ def validate(section: type[Kind], raw: Any, place: str, faults: Faults) -> Kind 
     try:
         return section.model_validate({key: value for key, value in raw.items() if key in known})
     except ValidationError as error:
-        for fault in error.errors():
-            why = f"{fault['msg'].removeprefix('Value error, ')}, not {repr(fault['input'])[:60]}"
-            faults.add(f"{place}.{fault['loc'][0]}", "is missing; add it" if fault["type"] == "missing" else why)
+        _record_validation_errors(error, place, faults)
         return None

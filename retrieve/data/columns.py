@@ -1,47 +1,64 @@
-"""What a column's heading means: its role and its unit."""
+"""What a column's heading means: its role, such as "wavelength" or "error", and its unit.
+
+A heading is reduced to its letters and digits in lower case, so "Fp/Fs" and "fp_fs" are both "fpfs". That is matched
+against a pattern for each role.
+"""
 
 import re
-import unicodedata
 from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
-# Factors to µm, to a plain ratio, to orbits and to days.
-WAVELENGTH_UNITS = dict.fromkeys(["um", "micron", "microns", "micrometer", "micrometers", "micrometre", "mum"], 1.0)
-WAVELENGTH_UNITS |= {"nm": 1e-3, "mm": 1e3, "cm": 1e4, "m": 1e6}
-WAVELENGTH_UNITS |= dict.fromkeys(["angstrom", "angstroms", "aa", "a"], 1e-4)
-FLUX_UNITS = {"fraction": 1.0, "ratio": 1.0, "ppm": 1e-6, "ppt": 1e-3, "percent": 1e-2, "pct": 1e-2}
-PHASE_UNITS = dict.fromkeys(["orbits", "orbit", "cycles", "fraction"], 1.0)
-PHASE_UNITS |= dict.fromkeys(["deg", "degree", "degrees"], 1 / 360)
-PHASE_UNITS |= dict.fromkeys(["rad", "radian", "radians"], 1 / 6.283185307179586)
-TIME_UNITS = dict.fromkeys(["d", "day", "days", "bjd", "bjdtdb", "hjd", "jd", "mjd", "bmjd", "bmjdtdb", "mjdtdb"], 1.0)
-TIME_UNITS |= dict.fromkeys(["h", "hr", "hour", "hours"], 1 / 24)
-TIME_UNITS |= {"minutes": 1 / 1440, "s": 1 / 86400, "seconds": 1 / 86400}
+from .units import (
+    ANGLE_UNITS,
+    FLUX_UNITS,
+    PHASE_UNITS,
+    RADIUS_RATIO_UNITS,
+    TEMPERATURE_UNITS,
+    TIME_UNITS,
+    WAVELENGTH_UNITS,
+    Units,
+    plain_text,
+    plain_unit,
+)
 
-UNITS = dict.fromkeys(["wavelength", "width", "half_width", "lower", "upper"], WAVELENGTH_UNITS)
-UNITS |= dict.fromkeys(["flux_ratio", "depth", "error", "error_low", "error_high"], FLUX_UNITS)
-UNITS |= dict.fromkeys(["phase", "phase_width"], PHASE_UNITS) | dict.fromkeys(["time", "time_width"], TIME_UNITS)
+# The roles in which a table may give its measured values, and their errors.
+VALUES = ("flux_ratio", "depth", "radius_ratio", "brightness_temperature")
+ERRORS = ("error", "error_low", "error_high")
 
-UNITS |= {"radius_ratio": {"ratio": 1.0}, "brightness_temperature": {"k": 1.0, "kelvin": 1.0}}
+# The roles of kind = "harmonics": Fourier coefficients, or a sinusoid's shape. Each has an error, as in "a1_error".
+COEFFICIENTS = ["c0", "a1", "b1", "a2", "b2", "a3", "b3", "a4", "b4"]
+HARMONIC_VALUES = [*COEFFICIENTS, "amplitude", "semi_amplitude", "offset"]
+HARMONIC_ROLES = [*HARMONIC_VALUES, *(f"{name}_error" for name in HARMONIC_VALUES)]
 
-# The roles of kind = "harmonics". Each has an error, whose role ends in _error.
-COEFFICIENTS = ["c0", *(f"{wave}{order}" for order in range(1, 5) for wave in "ab")]
-SHAPES = ["amplitude", "semi_amplitude", "offset"]
-UNITS |= {name + end: FLUX_UNITS for name in COEFFICIENTS + SHAPES for end in ("", "_error")}
-UNITS["offset"] = UNITS["offset_error"] = {unit: 360 * size for unit, size in PHASE_UNITS.items()}
+_UNITS_OF_ROLE: dict[str, Units] = {
+    **dict.fromkeys(["wavelength", "width", "half_width", "lower", "upper"], WAVELENGTH_UNITS),
+    **dict.fromkeys(["flux_ratio", "depth", *ERRORS], FLUX_UNITS),
+    **dict.fromkeys(["phase", "phase_width"], PHASE_UNITS),
+    **dict.fromkeys(["time", "time_width"], TIME_UNITS),
+    "radius_ratio": RADIUS_RATIO_UNITS,
+    "brightness_temperature": TEMPERATURE_UNITS,
+    **{role: ANGLE_UNITS if role.startswith("offset") else FLUX_UNITS for role in HARMONIC_ROLES},
+}
 
+# The parts of which names are made. "lcdata" and "lcerr" are Eureka!'s.
 _WAVE = r"(wavelengths?|wavelen|wave|wav|wvl|wl|lambda|lam|λ)"
-_FLUX = r"(fluxratio|flux|fpfs|fpf|fpfstar|fplanetfstar|contrast|eclipsedepth|planetflux|planettostar(flux)?(ratio)?"
-_FLUX += r"|fp|especlipdep|lcdata)"
+_FLUX = (
+    r"(fluxratio|flux|fpfs|fpf|fpfstar|fplanetfstar|contrast|eclipsedepth|planetflux|planettostar(flux)?(ratio)?"
+    r"|fp|especlipdep|lcdata)"
+)
 _DEPTH = r"((transit)?depth|rprs(tar)?(2|sq|squared)|rpr2|rp2rs(tar)?2|rp2|pltrandep)"
 _RATIO = r"(rprs(tar)?|rpr|rp|radiusratio|plratror)"
 _BRIGHTNESS = r"(tb|tbright(ness)?|brightnesstemp(erature)?|espbritemp)"
 _ERROR = r"(errors?|errs?|errorbar|1?sigma|sig|σ|unc|uncert|uncertainty|std|stdev|stddev|lcerr)"
-_OF = rf"({_FLUX}|{_DEPTH}|{_RATIO}|{_BRIGHTNESS})?"
-_LOW, _HIGH = r"(low|lower|lo|minus|neg|down|min|start|left)", r"(high|upper|hi|plus|pos|up|max|end|stop|right)"
+_OF_VALUE = rf"({_FLUX}|{_DEPTH}|{_RATIO}|{_BRIGHTNESS})?"
+_LOW = r"(low|lower|lo|minus|neg|down|min|start|left)"
+_HIGH = r"(high|upper|hi|plus|pos|up|max|end|stop|right)"
 _BIN = rf"({_WAVE}(bin)?|bin)(edge)?"
-_ARCHIVE = r"(especlipdep|pltrandep|plratror|espbritemp)"
-_NAMES = {
+_ARCHIVE_VALUE = r"(especlipdep|pltrandep|plratror|espbritemp)"  # as the NASA Exoplanet Archive names them
+
+# The first role whose pattern matches the whole name is taken.
+_NAME_PATTERNS = {
     "phase": r"(orbital|orb)?phases?|phi|φ",
     "time": r"times?|t|(time)?(b?mjd|bjd|hjd|jd)(tdb|utc)?",
     "phase_width": r"phase(bin)?width|(d|delta)phase",
@@ -55,96 +72,148 @@ _NAMES = {
     "depth": f"{_DEPTH}(value)?",
     "radius_ratio": f"{_RATIO}(value)?",
     "brightness_temperature": _BRIGHTNESS,
-    "error": rf"{_OF}{_ERROR}{_OF}|(e|d)({_FLUX}|{_DEPTH})",
-    "error_low": rf"{_OF}({_ERROR}{_OF}{_LOW}|{_LOW}{_ERROR})|{_ARCHIVE}err2",
-    "error_high": rf"{_OF}({_ERROR}{_OF}{_HIGH}|{_HIGH}{_ERROR})|{_ARCHIVE}err1",
-    "limit": rf"{_ARCHIVE}lim",
+    "error": rf"{_OF_VALUE}{_ERROR}{_OF_VALUE}|(e|d)({_FLUX}|{_DEPTH})",
+    "error_low": rf"{_OF_VALUE}({_ERROR}{_OF_VALUE}{_LOW}|{_LOW}{_ERROR})|{_ARCHIVE_VALUE}err2",
+    "error_high": rf"{_OF_VALUE}({_ERROR}{_OF_VALUE}{_HIGH}|{_HIGH}{_ERROR})|{_ARCHIVE_VALUE}err1",
+    "limit": rf"{_ARCHIVE_VALUE}lim",
     "visit": r"visit",
     "filter": r"filter|band|bandpass|passband",
-}
-_NAMES |= {
-    name + end: name.replace("_", "") + rest
-    for name in COEFFICIENTS + SHAPES
-    for end, rest in (("", ""), ("_error", _ERROR))
+    **{name: name.replace("_", "") for name in HARMONIC_VALUES},
+    **{f"{name}_error": name.replace("_", "") + _ERROR for name in HARMONIC_VALUES},
 }
 
+_ALWAYS_IN_PERCENT = ("especlipdep", "pltrandep")  # the Exoplanet Archive's depths
+_LONGEST_HEADING = 200  # characters; the rest is not looked at
 
-VALUES = ("flux_ratio", "depth", "radius_ratio", "brightness_temperature")
+
+def units_of(role: str | None) -> Units:
+    """The units that a column of this role may have. A role such as "filter" has none."""
+    return _UNITS_OF_ROLE.get(role or "", {})
 
 
 class Heading(NamedTuple):
-    text: str
-    role: str | None
+    """A column's heading, and what it was taken to mean."""
+
+    text: str  # as it is written
+    role: str | None  # None if the name is not known
     unit: str | None  # as `plain_unit` spells it; it may be one that is not known
-    is_named: bool = False  # by the config
+    is_named: bool = False  # whether the config's `columns` gave it its role
 
     @property
-    def word(self) -> str:
-        return "".join(_words(_plain(self.text[:200])))
+    def compact(self) -> str:
+        """The text's letters and digits, in lower case."""
+        return "".join(_words(plain_text(self.text[:_LONGEST_HEADING])))
 
     @property
-    def family(self) -> str | None:
-        """The role of the value to which an error or a limit belongs, if its name tells."""
+    def form(self) -> str | None:
+        """The form of the values to which this column belongs, as the values, their errors or their limit flags.
+
+        It is "direct" for a flux ratio or a depth, "radius_ratio" or "brightness_temperature". It is None if the name
+        does not tell, as "error" does not.
+        """
+        if self.role in ("flux_ratio", "depth"):
+            return "direct"
         if self.role in VALUES:
-            return self.role if self.role in VALUES[2:] else "value"
-        if re.search(_BRIGHTNESS, self.word) or self.unit in UNITS["brightness_temperature"]:
+            return self.role
+        if re.search(_BRIGHTNESS, self.compact) or self.unit in TEMPERATURE_UNITS:
             return "brightness_temperature"
-        if re.search(f"{_FLUX}|{_DEPTH}", self.word):
-            return "value"
-        return "radius_ratio" if re.search(f"^{_RATIO}|{_RATIO}$", self.word) else None
+        if re.search(f"{_FLUX}|{_DEPTH}", self.compact):
+            return "direct"
+        if re.search(f"^{_RATIO}|{_RATIO}$", self.compact):
+            return "radius_ratio"
+        return None
+
+    def with_unit(self, unit: str | None) -> "Heading":
+        """The heading with a unit that the file states elsewhere, if it states one."""
+        return self._replace(unit=unit or self.unit)
 
 
-def _plain(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).lower().replace("\\mu", "u").replace("μ", "u").replace("å", "a")
-    return text.replace("%", " percent ").replace("°", " deg ").replace("‰", " ppt ")
-
-
-def plain_unit(text: str) -> str | None:
-    unit = re.sub(r"[\s_$\\{}()\[\]]", "", _plain(text))
-    return None if unit in ("", "-", "1", "none", "unitless", "dimensionless", "0-1") else unit
-
-
-@lru_cache(4096)
-def _role_of(name: str) -> str | None:
-    return next((role for role, pattern in _NAMES.items() if re.fullmatch(pattern, name)), None)
-
-
-def _role(words: list[str]) -> str | None:
-    return _role_of("".join(words))
+HeadingReader = Callable[[str], Heading]
 
 
 def _words(text: str) -> list[str]:
-    signed = re.sub(r"^\+(?!/?-)|\+$", " plus ", re.sub(r"^-|(?<![+/])-$", " minus ", text.strip()))
-    return re.findall(r"[^\W_]+", signed)
+    """The runs of letters and digits. A sign at either end is a word, as in "err+", unless it is part of "+/-"."""
+    text = re.sub(r"^-|(?<![+/])-$", " minus ", text.strip())
+    text = re.sub(r"^\+(?!/?-)|\+$", " plus ", text)
+    return re.findall(r"[^\W_]+", text)
+
+
+@lru_cache(4096)
+def _role_of_name(name: str) -> str | None:
+    for role, pattern in _NAME_PATTERNS.items():
+        if re.fullmatch(pattern, name):
+            return role
+    return None
+
+
+def _role_of(words: list[str]) -> str | None:
+    return _role_of_name("".join(words))
+
+
+def _as_bare_name(text: str, plain: str) -> Heading | None:
+    """Read a heading such as "Fp/Fs"."""
+    name = "".join(_words(plain))
+    role = _role_of_name(name)
+    if role is None:
+        return None
+    return Heading(text, role, "percent" if name in _ALWAYS_IN_PERCENT else None)
+
+
+def _as_name_and_bracket(text: str, plain: str) -> Heading | None:
+    """Read a heading such as "Error (ppm)" or "phase [deg]"."""
+    match = re.fullmatch(r"(.+?)[(\[]([^(\[]*)[)\]]", plain)
+    if not match:
+        return None
+    role = _role_of(_words(match[1]))
+    if role is None:
+        return None
+    unit = plain_unit(match[2])
+    if unit and unit not in units_of(role) and _role_of(_words(unit)) in ("flux_ratio", "depth", "error"):
+        unit = None  # "flux (Fp/Fs)" and "error (1 sigma)" explain the column, and give no unit.
+    return Heading(text, role, unit)
+
+
+def _as_name_and_unit_word(text: str, plain: str) -> Heading | None:
+    """Read a heading in which one word is the unit, such as "fp_fs_ppm_err" or "wavelength in nm"."""
+    words = _words(plain)
+    for position, word in enumerate(words):
+        others = words[:position] + words[position + 1 :]
+        role = _role_of([other for other in others if other != "in"])
+        if role is None:
+            continue
+        is_error_in_kelvin = word == "k" and role in ERRORS
+        if word in units_of(role) or is_error_in_kelvin:
+            return Heading(text, role, word)
+    return None
 
 
 def read_heading(text: str) -> Heading:
-    plain = _plain(text[:200]).strip()
-    if role := _role(words := _words(plain)):
-        return Heading(text, role, "percent" if re.fullmatch("especlipdep|pltrandep", "".join(words)) else None)
-    if (bracket := re.fullmatch(r"(.+?)[(\[]([^(\[]*)[)\]]", plain)) and (role := _role(_words(bracket[1]))):
-        unit = plain_unit(bracket[2])
-        # "flux (Fp/Fs)" and "error (1 sigma)" explain the column, and give no unit.
-        explains = unit and unit not in UNITS.get(role, {}) and _role(_words(unit)) in ("flux_ratio", "depth", "error")
-        return Heading(text, role, None if explains else unit)
-    for at, word in enumerate(words):  # the unit as a word of its own, as in fp_fs_ppm_err or "wavelength in nm"
-        rest = [other for other in words[:at] + words[at + 1 :] if other != "in"]
-        if (role := _role(rest)) and (word in UNITS.get(role, {}) or (word == "k" and role.startswith("error"))):
-            return Heading(text, role, word)
+    """What a heading means by itself."""
+    plain = plain_text(text[:_LONGEST_HEADING]).strip()
+    for read in (_as_bare_name, _as_name_and_bracket, _as_name_and_unit_word):
+        heading = read(text, plain)
+        if heading is not None:
+            return heading
     return Heading(text, None, None)
 
 
-Reader = Callable[[str], Heading]
+def _name_and_bracket(text: str) -> tuple[str, str]:
+    """Split "Fp (ppm)" into "Fp" and "ppm". The second is "" if the text does not end in a bracket."""
+    match = re.fullmatch(r"(?s)(.*?)\s*[(\[]([^(\[]*)[)\]]", text)
+    if not match:
+        return text, ""
+    return match[1], match[2]
 
 
-def reader_for(named: Mapping[str, str | int]) -> Reader:
-    """Reads headings, of which the config's `columns` name some: "flux_ratio (ppm)" = "Fp"."""
-    wanted = {str(text).strip(): read_heading(meaning) for meaning, text in named.items()}
+def heading_reader(named: Mapping[str, str | int]) -> HeadingReader:
+    """`read_heading`, but for the columns that the config names, as in `columns = { "flux_ratio (ppm)" = "Fp" }`."""
+    meaning_of = {str(text).strip(): read_heading(meaning) for meaning, text in named.items()}
 
     def read(text: str) -> Heading:
-        name, unit = re.fullmatch(r"(?s)(.*?)\s*(?:[(\[]([^(\[]*)[)\]])?", text.strip()).groups()  # type: ignore[union-attr]
-        if meaning := wanted.get(text.strip()) or wanted.get(name):
-            return Heading(text, meaning.role, meaning.unit or plain_unit(unit or ""), True)
-        return read_heading(text)
+        name, bracket = _name_and_bracket(text.strip())
+        meaning = meaning_of.get(text.strip()) or meaning_of.get(name)
+        if meaning is None:
+            return read_heading(text)
+        return Heading(text, meaning.role, meaning.unit or plain_unit(bracket), is_named=True)
 
     return read

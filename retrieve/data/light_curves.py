@@ -13,8 +13,8 @@ from forward.system import System
 from ..config.load import ECLIPSE_KEYS, Config
 from ..config.schema import ObservationSection
 from ..errors import InputError
-from .grouping import channels_of, distinct
-from .observation import Observation
+from .grouping import channels_of, distinct, exposures_of
+from .observation import REGRESSOR, Observation
 from .settled import SettledChoice
 
 PRIOR_WIDTH = 0.1  # of each term of the baseline, whose rms is 1, over the channel's median flux
@@ -36,15 +36,15 @@ def _bins(moments: np.ndarray) -> np.ndarray:
     steps = np.diff(moments)
     # Only the widest gaps count, so that scattered times do not each get a bin.
     least_gap = max(3 * size * np.median(steps), np.sort(steps)[-_SHOWN_BINS:][0])
-    stretch_of = np.append(0, np.cumsum(steps > least_gap))
-    place_in_stretch = np.arange(len(moments)) - np.searchsorted(stretch_of, stretch_of)
-    return distinct(stretch_of, place_in_stretch // size)[1]
+    segment_of = np.append(0, np.cumsum(steps > least_gap))
+    place_in_segment = np.arange(len(moments)) - np.searchsorted(segment_of, segment_of)
+    return distinct(segment_of, place_in_segment // size)[1]
 
 
 def _timeline_of(config: Config, observation: Observation) -> tuple[Timeline, np.ndarray, np.ndarray]:
     """The timeline of the observation's distinct exposures, their moments, and the exposure of each row."""
     rows = observation.rows
-    firsts, time_of = distinct(rows["moment"], rows["moment_width"])
+    firsts, time_of = exposures_of(rows)
     moments = rows["moment"][firsts]
     widths = rows["moment_width"][firsts]
     timeline = Timeline(config.model["orbit"], config.model["geometry"], moments, widths, observation.clock)
@@ -168,7 +168,7 @@ class LightCurve:
         for decay_time in section.ramps:
             columns.append(_standardised(np.exp(-elapsed / decay_time)))
         for name in section.regressors:
-            columns.append(_standardised(self.observation.extras[f"regressor {name}"][self.order[span]]))
+            columns.append(_standardised(self.observation.extras[REGRESSOR + name][self.order[span]]))
         return np.column_stack(columns)
 
     def stellar_terms(self, angles: np.ndarray) -> np.ndarray:

@@ -1,9 +1,14 @@
-"""What the model must predict for all observations: one list of points, each with a band and a view."""
+"""What the model must predict for all observations: one list of points, each a spectral band seen in one view.
+
+A point is not always a row of data. A spectrum's points are its rows. A light curve or a set of harmonics is computed
+from the model in a few views, so its points are every band in each of those.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +21,9 @@ from forward.wavelengths import Band, WavelengthGrid
 from ..config.load import Config, DataSource
 from ..errors import Faults, InputError
 from .bands import bands_of
-from .grouping import channels_of, distinct
-from .harmonics import Projection, from_coefficients, from_points
+from .coefficients import from_coefficients
+from .grouping import channels_of, exposures_of
+from .harmonics import Projection, from_points
 from .light_curves import LightCurve, without_transit
 from .observation import Observation
 from .prepare import prepare
@@ -26,15 +32,16 @@ from .settled import SettledChoice
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """An observation, ready to fit. A spectrum's points are its rows; the others' are every band in some views."""
+    """An observation that is ready to fit, with what its kind needs."""
 
-    observation: Observation
+    observation: Observation  # for harmonics, its rows are the held values
     settled: list[SettledChoice]
-    projection: Projection | None = None
-    curve: LightCurve | None = None
+    projection: Projection | None = None  # if only harmonics are fitted
+    curve: LightCurve | None = None  # if it is a light curve
 
     @classmethod
     def of(cls, config: Config, source: DataSource, observation: Observation) -> "Dataset":
+        """Prepare an observation that has been read."""
         section = source.section
         observation, settled = prepare(config, observation, section)
         if section.kind == "light_curve":
@@ -50,7 +57,7 @@ class Dataset:
 
     @property
     def clock(self) -> int:
-        """That of the shown rows' moments."""
+        """The clock of the shown rows' moments."""
         return self.projection.clock if self.projection else self.observation.clock
 
     @property
@@ -58,69 +65,147 @@ class Dataset:
         """The rows that results hold and plots show. A light curve's are binned."""
         return self.curve.shown if self.curve else self.observation.rows
 
-    def points(self, bands: int, band_of: np.ndarray) -> tuple[list[View], np.ndarray, np.ndarray, np.ndarray]:
-        """The views; and each point's view, band and the error to which the data measure it."""
-        rows, clock = self.observation.rows, self.clock
-        errors = self.observation.errors
-        if not (self.curve or self.projection):
-            firsts, view_of = distinct(rows["moment"], rows["moment_width"])
-            return [View(row["moment"], clock, row["moment_width"]) for row in rows[firsts]], view_of, band_of, errors
-        if self.curve:
-            views, telling, errors = self.curve.timeline.views, self.curve.timeline.whole_views, errors / rows["value"]
-        elif self.projection:
-            bins = zip(self.projection.moments, self.projection.widths)
-            views, telling = [View(moment, clock, width) for moment, width in bins], len(self.projection.moments)
-        view_of, every_band = np.divmod(np.arange(len(views) * bands), bands)
-        errors = np.sqrt(telling / np.bincount(band_of, errors**-2.0))[every_band]
-        return views, view_of, every_band, np.where(view_of < telling, errors, np.inf)
+
+class _DatasetPoints(NamedTuple):
+    """The points of one dataset. Its views and its bands are counted from 0."""
+
+    views: list[View]
+    view_of: np.ndarray  # (point)
+    band_of: np.ndarray  # (point)
+    errors: np.ndarray  # (point): how well the data measure its flux ratio or depth
+
+
+def _a_point_for_each_row(observation: Observation, band_of_row: np.ndarray) -> _DatasetPoints:
+    firsts, view_of = exposures_of(observation.rows)
+    views = [View(row["moment"], observation.clock, row["moment_width"]) for row in observation.rows[firsts]]
+    return _DatasetPoints(views, view_of, band_of_row, observation.errors)
+
+
+def _every_band_in_each_view(
+    views: list[View], measured_views: int, band_of_row: np.ndarray, row_errors: np.ndarray
+) -> _DatasetPoints:
+    """A band's weight, Σ 1 / σ² over its rows, is shared evenly among the first `measured_views`. The rest get none."""
+    band_weights = np.bincount(band_of_row, row_errors**-2.0)
+    band_count = len(band_weights)
+    view_of, band_of = np.divmod(np.arange(len(views) * band_count), band_count)
+    band_errors = np.sqrt(measured_views / band_weights)
+    errors = np.where(view_of < measured_views, band_errors[band_of], np.inf)
+    return _DatasetPoints(views, view_of, band_of, errors)
+
+
+def _points_of(dataset: Dataset, band_of_row: np.ndarray) -> _DatasetPoints:
+    observation = dataset.observation
+    if dataset.curve:
+        timeline = dataset.curve.timeline
+        relative_errors = observation.errors / observation.rows["value"]
+        # The views of ingress and egress come last. They are small corrections to those of the whole planet.
+        return _every_band_in_each_view(timeline.views, timeline.whole_views, band_of_row, relative_errors)
+    if dataset.projection:
+        projection = dataset.projection
+        views = [View(moment, projection.clock, width) for moment, width in zip(projection.moments, projection.widths)]
+        return _every_band_in_each_view(views, len(views), band_of_row, observation.errors)
+    return _a_point_for_each_row(observation, band_of_row)
 
 
 def _spans(parts: Sequence[np.ndarray]) -> list[slice]:
-    return [slice(*ends) for ends in pairwise(np.cumsum([0, *map(len, parts)]).tolist())]
+    """Where each of these arrays lies once they are concatenated."""
+    bounds = accumulate(map(len, parts), initial=0)
+    return [slice(start, stop) for start, stop in pairwise(bounds)]
+
+
+def _part_of(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """Which of these arrays each element comes from once they are concatenated."""
+    return np.arange(len(parts)).repeat([len(part) for part in parts])
 
 
 class Points:
-    """`view_of`, `band_of` and `errors` are by point, and the other arrays by shown row."""
+    """The points, the bands and the shown rows of all observations, each in one list in the config's order."""
+
+    datasets: list[Dataset]  # (observation)
+    observations: list[Observation]  # (observation)
+    data_count: int  # of all rows that are fitted
+
+    views: list[View]
+    view_of: np.ndarray  # (point): its view, or TRANSIT
+    band_of: np.ndarray  # (point)
+    errors: np.ndarray  # (point): how well the data measure its flux ratio or depth; inf if they do not
+    spans: list[slice]  # (observation): its points
+
+    bands: list[Band]  # (band); empty until `observe` has seen the tables' grid
+    band_rows: list[np.ndarray]  # (observation): the index of one of its rows for each of its bands
+    observation_of_band: np.ndarray  # (band)
+    band_spans: list[slice]  # (observation): its bands
+
+    rows: np.ndarray  # (shown row), of ROW
+    row_band: np.ndarray  # (shown row)
+    observation_of: np.ndarray  # (shown row)
+    clocks: np.ndarray  # (shown row)
+    is_transit: np.ndarray  # (shown row)
+    row_spans: list[slice]  # (observation): its shown rows
 
     def __init__(self, datasets: Sequence[Dataset]) -> None:
-        self.datasets, self.observations = list(datasets), [dataset.observation for dataset in datasets]
-        self.views: list[View] = []
-        self.bands: list[Band] = []  # known once `observe` has seen the tables' grid
-        self.band_rows: list[np.ndarray] = []
-        parts = []
+        self.datasets = list(datasets)
+        self.observations = [dataset.observation for dataset in datasets]
+        self.data_count = sum(len(observation.rows) for observation in self.observations)
+        self.views = []
+        self.bands = []
+        self.band_rows = []
+
+        # Each of these gets an array for each observation, in which views and bands are counted across all.
+        view_of = []
+        band_of = []
+        errors = []
+        row_band = []
+        first_band = 0
         for dataset in datasets:
-            (firsts, band_of), before = channels_of(dataset.observation.rows), sum(map(len, self.band_rows))
-            views, view_of, point_band, errors = dataset.points(len(firsts), band_of)
-            is_transit = dataset.observation.kind == "transit"
-            shown_band = dataset.curve.band_of[dataset.curve.shown_channel] if dataset.curve else band_of
-            view_of = np.full_like(view_of, TRANSIT) if is_transit else view_of + len(self.views)
-            parts.append((view_of, point_band + before, errors, shown_band + before))
-            self.views += [] if is_transit else views
+            firsts, band_of_row = channels_of(dataset.observation.rows)
+            points = _points_of(dataset, band_of_row)
+            if dataset.observation.kind == "transit":
+                view_of.append(np.full_like(points.view_of, TRANSIT))
+            else:
+                view_of.append(len(self.views) + points.view_of)
+                self.views.extend(points.views)
+            band_of.append(first_band + points.band_of)
+            errors.append(points.errors)
+            if dataset.curve:
+                row_band.append(first_band + dataset.curve.band_of[dataset.curve.shown_channel])
+            else:
+                row_band.append(first_band + band_of_row)
             self.band_rows.append(firsts)
-        self.view_of, self.band_of, self.errors, self.row_band = map(np.concatenate, zip(*parts))
-        self.spans, self.row_spans = _spans([part[0] for part in parts]), _spans([part[3] for part in parts])
+            first_band += len(firsts)
+
+        self.view_of = np.concatenate(view_of)
+        self.band_of = np.concatenate(band_of)
+        self.errors = np.concatenate(errors)
+        self.spans = _spans(view_of)
+
+        self.observation_of_band = _part_of(self.band_rows)
         self.band_spans = _spans(self.band_rows)
-        self.observation_of_band = np.arange(len(datasets)).repeat([len(rows) for rows in self.band_rows])
-        self.rows = np.concatenate([dataset.shown for dataset in datasets])
-        self.observation_of = np.arange(len(datasets)).repeat([len(dataset.shown) for dataset in datasets])
+
+        shown = [dataset.shown for dataset in datasets]
+        self.rows = np.concatenate(shown)
+        self.row_band = np.concatenate(row_band)
+        self.observation_of = _part_of(shown)
         self.clocks = np.array([dataset.clock for dataset in datasets], np.intp)[self.observation_of]
         self.is_transit = np.array([each.kind == "transit" for each in self.observations])[self.observation_of]
-        self.data_count = sum(len(each.rows) for each in self.observations)
+        self.row_spans = _spans(shown)
 
     @property
     def observables(self) -> Observables:
+        """The points, as the forward model is asked for them."""
         return Observables(self.views, self.view_of, self.band_of)
 
     def observe(self, grid: WavelengthGrid) -> list[BandWeights]:
-        """Every band as a window on the opacity tables' grid."""
-        faults, windows = Faults(), []
+        """Find the `bands`, and return each one's weights on the opacity tables' grid. The model calls this once."""
+        faults = Faults()
+        weights: list[BandWeights] = []
         for observation, rows in zip(self.observations, self.band_rows):
             with faults.at():
                 bands = bands_of(observation, rows, grid)
-                self.bands += bands
+                self.bands.extend(bands)
                 try:
-                    windows += band_weights_of(bands, grid, observation.name)
+                    weights.extend(band_weights_of(bands, grid, observation.name))
                 except OutsideTables as error:
                     raise InputError(f"{observation.place(rows[error.band])}: {error}") from None
         faults.raise_any()
-        return windows
+        return weights

@@ -32,7 +32,7 @@ def _block_of(parameter: Parameter) -> str:
 def _node_number(parameter: Parameter) -> float:
     """What sorts the pressure nodes of a temperature profile as P_1, P_2, ..., P_top."""
     suffix = parameter.place.rpartition("_")[2]
-    return math.inf if suffix == "top" else float(suffix)
+    return float(suffix) if suffix.isdigit() else math.inf  # `ordered` on another profile's key is refused elsewhere
 
 
 class Parameters:

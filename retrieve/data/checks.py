@@ -12,6 +12,7 @@ from ..config.schema import ObservationSection
 from ..errors import Faults, InputError
 from .columns import ERRORS, HARMONIC_ROLES
 from .conversion import Converted
+from .observation import REGRESSOR
 from .roles import LAYOUTS, filling_factor
 
 LARGEST_PHASE = 1e6  # orbits, if the unit is stated
@@ -92,7 +93,7 @@ def _ratio_rule(data: Converted, role: str, kind: str) -> Iterator[_Refusal]:
 
 
 def _error_rule(data: Converted, role: str, kind: str) -> Iterator[_Refusal]:
-    if "error" in role:
+    if "error" in role and not role.startswith(REGRESSOR):
         errors = data.numbers[role]
         yield _Refusal(role, errors <= 0, "must be positive; mend the row, or make its value NaN")
         too_small = (errors > 0) & (errors < _SMALLEST_ERROR)
@@ -110,7 +111,7 @@ def _width_rule(data: Converted, role: str, kind: str) -> Iterator[_Refusal]:
     """An exposure may be an instant, but a band must have a width."""
     if role in ("phase_width", "time_width"):
         yield _Refusal(role, data.numbers[role] < 0, "must be positive")
-    elif role.endswith("width"):
+    elif role in ("width", "half_width"):
         yield _Refusal(role, data.numbers[role] <= 0, "must be positive")
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forward.surface.orbit import TIME
+from forward.surface.orbit import ABOUT_ECLIPSE, TIME
 from forward.wavelengths import FILTERS, WavelengthGrid
 
 from .columns import COEFFICIENTS
@@ -45,6 +45,29 @@ def _as_coefficients(observation: Observation, projection: Projection, held_valu
     return _Contents(observation.select(np.arange(channel_count)), columns, covariances)
 
 
+def _as_depths_and_offsets(observation: Observation, projection: Projection, held_values: np.ndarray) -> _Contents:
+    """Held values of a sinusoid that refers to the eclipse, in the form that keeps that reference on any orbit."""
+    mean, cosine, sine = projection.coefficients(held_values).T
+    size = np.hypot(cosine, sine)
+    zeros = np.zeros(len(size))
+    jacobians = np.array(
+        [
+            [zeros + 1, zeros - 1, zeros],
+            [zeros, cosine / size, sine / size],
+            [zeros, np.degrees(sine / size**2), np.degrees(-cosine / size**2)],
+        ]
+    ).transpose(2, 0, 1)
+    covariances = jacobians @ projection.coefficient_covariances() @ jacobians.mT
+    columns = {
+        "depth (fraction)": mean - cosine,
+        "semi_amplitude (fraction)": size,
+        "offset": np.degrees(np.arctan2(sine, -cosine)),
+    }
+    for index, name in enumerate(("depth", "semi_amplitude", "offset")):
+        columns[f"{name}_error"] = np.sqrt(covariances[:, index, index])
+    return _Contents(observation.select(np.arange(len(size))), columns, covariances)
+
+
 def _at_original_phases(projection: Projection, held_values: np.ndarray) -> np.ndarray:
     """The curves of these held values, at each row that the observation had before it was reduced to harmonics."""
     rows = projection.original.rows
@@ -75,6 +98,8 @@ def _contents(dataset: Dataset, values: np.ndarray) -> _Contents:
     projection = dataset.projection
     if projection is None:
         return _as_points(dataset.observation, values)
+    if projection.clock == ABOUT_ECLIPSE:
+        return _as_depths_and_offsets(dataset.observation, projection, values)
     if dataset.observation.kind == "harmonics":
         return _as_coefficients(dataset.observation, projection, values)
     return _as_points(projection.original, _at_original_phases(projection, values))

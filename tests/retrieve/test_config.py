@@ -200,3 +200,9 @@ def test_a_damaged_config_loads_or_is_refused(tmp_path, at, junk, cut):
         assert isinstance(Retrieval.from_toml(path).names, list)
     except InputError as error:
         assert str(error)
+
+
+def test_ordered_on_another_profile_is_a_fault_and_no_crash(tmp_path):
+    day = {"profile": "smooth", "T": 1500, "T_deep": 2000, "P_deep": {"log_uniform": [1, 5], "ordered": True}}
+    with pytest.raises(InputError, match="nodes of the npoint profile"):
+        load(tmp_path, {"regions.day.temperature": day})

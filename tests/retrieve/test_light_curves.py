@@ -65,6 +65,13 @@ def test_neither_normalisation_nor_drift_moves_the_atmosphere(tmp_path, noisy):
     np.testing.assert_allclose(contrasts(drift), contrasts(1.0), atol=0.02)
 
 
+@pytest.mark.parametrize("name", ["psf_width", "pointing_error"])
+def test_a_regressor_may_be_negative_whatever_its_name(tmp_path, noisy, name):
+    column = np.sin(40 * PHASES)
+    want = fitting(tmp_path, noisy, arrays={"x": column}, regressors="x").log_likelihood(X)
+    assert fitting(tmp_path, noisy, arrays={name: column}, regressors=name).log_likelihood(X) == want
+
+
 def test_each_visit_has_its_own_baseline(tmp_path, clean):
     visit = (PHASES > 0.6).astype(float)
     problem = fitting(tmp_path, clean * (1 + 0.02 * visit[:, None]), arrays={"visit": visit})

@@ -60,6 +60,14 @@ def test_harmonics_of_an_eccentric_orbit_refer_to_its_eclipse(which):
     assert offsets[np.argmax([problem.log_likelihood([offset]) for offset in offsets])] == pytest.approx(10, abs=0.05)
 
 
+def test_simulated_harmonics_of_an_eccentric_orbit_keep_their_eclipse(tmp_path):
+    config = CASES / "harmonics_eccentric/config.toml"
+    assert main(["simulate", str(config), "--no-noise", "--output", str(tmp_path / "made")]) == 0
+    made, original = Retrieval.from_toml(tmp_path / "made/config.toml"), Retrieval.from_toml(config)
+    for offset in (10, 12):
+        assert made.log_likelihood([offset]) == pytest.approx(original.log_likelihood([offset]), abs=0.02)
+
+
 @pytest.mark.parametrize("which", ["config", "twin"])
 def test_reflected_light_is_not_heat(which):
     derived = posterior_from(case("bond_albedo_reflection", which), np.linspace(1499, 1501, 60)[:, None]).derived

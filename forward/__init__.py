@@ -1,4 +1,9 @@
-"""Spectra of a planet through its orbit, after Changeat & Al-Refaie (2020). Only the names below are public."""
+"""The forward model: spectra of a planet through its orbit, after Changeat & Al-Refaie (2020).
+
+A `Model` is made of a `Star`, a `Planet`, its `Orbit`, the `Opacity` tables, and regions that each have a
+`Temperature`, a `Chemistry` and `Clouds`. Those classes take the config's keys. Units are K, bar, µm, degrees and days;
+Jupiter's and the Sun's nominal radius and mass; and volume mixing ratios. Only the names in `__all__` are public.
+"""
 
 from .atmosphere.chemistry import Chemistry
 from .atmosphere.clouds import Clouds

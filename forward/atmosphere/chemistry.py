@@ -1,19 +1,14 @@
-"""What a region is made of: free gases, over a background of H2 and He or of chemical equilibrium."""
+"""The description of a region's gases: free chemistry, or chemical equilibrium. `mixing_ratios.py` evaluates it."""
 
-import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from ..basics.errors import ModelError, require_choice, suggest
-from ..basics.jit import compiled, inlined
-from ..basics.quantities import MIXING_RATIO, PRESSURE, Number, Quantity
+from ..basics.quantities import MIXING_RATIO, NOT_GIVEN, PRESSURE, NamedNumber, Number, Quantity, positions
 from .species import COMMON, molecular_mass
 
-FILLERS = ("H2", "He")  # the first two of a model's species
-_H2, _HE = range(len(FILLERS))
+FILLERS = ("H2", "He")  # These fill what the other gases leave, and are the first two of a model's species.
 
 _TABLE_HINT = "that is the range of the equilibrium table"
 EQUILIBRIUM = {
@@ -21,17 +16,61 @@ EQUILIBRIUM = {
     "C_O": Quantity("", 0.1, 2, _TABLE_HINT),
     "P_quench": PRESSURE,
 }
+
+# The endings of the keys that make a free gas change with height, as in H2O_top.
 _PROFILE_SUFFIXES = {"_top": MIXING_RATIO, "_P_break": PRESSURE, "_width": Quantity("dex", 1e-3, 30)}
-_NUMBERS_PER_GAS = 1 + len(_PROFILE_SUFFIXES)
+
+# The position of each number among those of one free gas, as `Chemistry.gas_numbers` lists them.
+FREE_GAS = positions(["deep", "top", "P_break", "width"])
 
 
 @dataclass(init=False)
 class Chemistry:
-    """Volume mixing ratios: `Chemistry(H2O=1e-4)`, or `Chemistry("equilibrium", metallicity=1, C_O=0.55)`.
+    """A region's gases: free mixing ratios in a background of H2 and He, or chemical equilibrium.
 
-    A gas X changes with height if `X_top` and `X_P_break` are given. In equilibrium, `gases` names those that
-    absorb (by default all that have a table), `condensation` removes what condenses, and a gas given by value
-    overrides its equilibrium abundance.
+    Parameters
+    ----------
+    model : str, default "free"
+        "free" or "equilibrium". It is given by position.
+    gases : sequence of str, optional
+        In equilibrium, the gases that absorb. By default they are all that have an opacity table. The list must hold
+        any gas that absorbs in another region.
+    condensation : bool, default False
+        In equilibrium, whether to remove from the gas whatever condenses. That makes no cloud.
+    **values : float
+        The numbers, under these keys:
+
+        - `H2O`, or any other formula, such as `HDO`, `13CO`, `Fe+` or `e-`: that gas's volume mixing ratio. In
+          equilibrium it overrides the gas's abundance, and the rest are scaled to fill.
+        - `H2O_top` and `H2O_P_break`: the gas changes to this mixing ratio above this pressure, in bar. By default it
+          is the same at all heights.
+        - `H2O_width` (default 1): the decades of pressure over which it changes.
+        - `metallicity` (required in equilibrium): times solar, from 0.1 to 300.
+        - `C_O` (required in equilibrium): the ratio of carbon to oxygen, from 0.1 to 2.
+        - `P_quench` (optional in equilibrium): the quench pressure, in bar. Above it, H2O, CO, CO2, CH4, NH3, HCN, N2,
+          C2H2 and C2H4 keep the mixing ratios that they have there.
+
+    Attributes
+    ----------
+    model : str
+        As it was given.
+    gases : tuple of str or None
+        As they were given.
+    condensation : bool
+        As it was given.
+    values : dict
+        The numbers that were given, by key.
+
+    Raises
+    ------
+    ModelError
+        If a key is unknown, missing or belongs to the other model, or a number is out of range.
+
+    Examples
+    --------
+    >>> free = Chemistry(H2O=1e-4, CO=1e-3)
+    >>> dissociating = Chemistry(H2O=1e-4, H2O_top=1e-8, H2O_P_break=1e-2)
+    >>> quenched = Chemistry("equilibrium", metallicity=1, C_O=0.55, P_quench=1)
     """
 
     model: str
@@ -45,40 +84,51 @@ class Chemistry:
         /,
         gases: Sequence[str] | None = None,
         *,
-        condensation: Any = False,
+        condensation: Any = False,  # This is a bool, but then a type checker would refuse Chemistry(**mixing_ratios).
         **values: Number,
     ) -> None:
+        self.model = model
+        self.gases = None if gases is None else tuple(gases)
         self.condensation = condensation
-        self.model, self.gases, self.values = model, None if gases is None else tuple(gases), values
+        self.values = values
+
         quantities = self.quantities(model, values)
         for key, value in values.items():
             if key not in quantities:
                 raise ModelError(self.why_unknown(key))
             quantities[key].check(key, value)
-        needed = ["metallicity", "C_O"] if model == "equilibrium" else []
-        for gas in self.free_gases:
-            if any(gas + suffix in values for suffix in _PROFILE_SUFFIXES):
-                needed += [f"{gas}_top", f"{gas}_P_break"]
-        if missing := [key for key in needed if key not in values]:
+        if missing := [key for key in self._required_keys() if key not in values]:
             raise ModelError(f"this chemistry also needs {', '.join(missing)}")
         if condensation and model != "equilibrium":
             raise ModelError("'condensation' belongs to model = \"equilibrium\"")
         if gases is not None and model != "equilibrium":
             raise ModelError("'gases' belongs to model = \"equilibrium\"; give free gases by value, as in H2O = 1e-4")
 
+    def _required_keys(self) -> list[str]:
+        required = []
+        if self.model == "equilibrium":
+            required += ["metallicity", "C_O"]
+        for gas in self.free_gases:
+            changes_with_height = any(gas + suffix in self.values for suffix in _PROFILE_SUFFIXES)
+            if changes_with_height:
+                required += [f"{gas}_top", f"{gas}_P_break"]
+        return required
+
     @staticmethod
     def quantities(model: str, given: Collection[str]) -> dict[str, Quantity]:
-        """The keys that make sense, given those that are present."""
+        """The unit and range of every key that this model allows beside the keys that are given."""
         require_choice("model", model, ["free", "equilibrium"])
         quantities = dict(EQUILIBRIUM) if model == "equilibrium" else {}
-        for gas in given:
-            if molecular_mass(gas) and gas not in FILLERS:
-                quantities[gas] = MIXING_RATIO
-                quantities |= {gas + suffix: quantity for suffix, quantity in _PROFILE_SUFFIXES.items()}
+        for key in given:
+            if molecular_mass(key) and key not in FILLERS:
+                quantities[key] = MIXING_RATIO
+                for suffix, quantity in _PROFILE_SUFFIXES.items():
+                    quantities[key + suffix] = quantity
         return quantities
 
     @staticmethod
     def why_unknown(key: str) -> str:
+        """The message for a key that is not among the `quantities`."""
         gas, _, suffix = key.partition("_")
         if key in FILLERS:
             return f"{key} fills what the other gases leave; set their ratio with atmosphere.He_H2"
@@ -88,78 +138,29 @@ class Chemistry:
             return f"'{key}' needs model = \"equilibrium\""
         if f"_{suffix}" in _PROFILE_SUFFIXES and molecular_mass(gas):
             return f"'{key}' needs {gas}, the mixing ratio at depth"
-        profiles = [gas + ending for ending in _PROFILE_SUFFIXES if suffix]
-        known = [*COMMON, *EQUILIBRIUM, "model", "gases", "condensation", *profiles]
-        return f"'{key}' is neither a chemical formula nor a key; {suggest(key.replace('0', 'O'), known)}"
+        known = [*COMMON, *EQUILIBRIUM, "model", "gases", "condensation"]
+        if suffix:
+            known += [gas + ending for ending in _PROFILE_SUFFIXES]
+        without_zeros = key.replace("0", "O")  # H20 is a common slip for H2O.
+        return f"'{key}' is neither a chemical formula nor a key; {suggest(without_zeros, known)}"
 
     @property
     def free_gases(self) -> list[str]:
+        """The gases whose mixing ratios are given by value."""
         return [key for key in self.values if molecular_mass(key)]
 
-    def gas_numbers(self) -> list[tuple[str, Number, Quantity]]:
-        """For each free gas: its ratio at depth and at the top, and the change's middle (bar) and width (dex)."""
+    def gas_numbers(self) -> list[NamedNumber]:
+        """The numbers of each free gas in turn, in the order of FREE_GAS, for the array of values."""
         numbers = []
         for gas in self.free_gases:
-            numbers.append((gas, self.values[gas], MIXING_RATIO))
-            for (suffix, quantity), default in zip(_PROFILE_SUFFIXES.items(), (self.values[gas], 1.0, 1.0)):
-                numbers.append((gas + suffix, self.values.get(gas + suffix, default), quantity))
+            deep = self.values[gas]
+            # A gas that is the same at all heights has its deep ratio at the top too, and any pressure will do.
+            defaults = {"_top": deep, "_P_break": 1.0, "_width": 1.0}
+            numbers.append((gas, deep, MIXING_RATIO))
+            for suffix, quantity in _PROFILE_SUFFIXES.items():
+                numbers.append((gas + suffix, self.values.get(gas + suffix, defaults[suffix]), quantity))
         return numbers
 
-    def equilibrium_numbers(self) -> list[tuple[str, Number, Quantity]]:
-        return [(key, self.values.get(key, 0.0), quantity) for key, quantity in EQUILIBRIUM.items()]
-
-
-@inlined
-def _at_height(numbers: np.ndarray, log_pressure: float) -> float:
-    deep, top, middle, width = numbers[0], numbers[1], numbers[2], numbers[3]
-    if top == deep:
-        return deep
-    depth = min(max(0.5 + (log_pressure - math.log(middle)) / math.log(10) / width, 0.0), 1.0)
-    return deep**depth * top ** (1 - depth)
-
-
-@compiled
-def mix(
-    log_pressure: np.ndarray, gases: np.ndarray, values: np.ndarray, field_gases: np.ndarray, fields: np.ndarray,
-    he_h2: float, background: np.ndarray, ratios: np.ndarray,
-) -> bool:  # fmt: skip
-    """Fill the zeroed ratios (column, layer, species), and tell whether the given gases leave room.
-
-    `gases` and `field_gases` index the species. The first have `values`, as `Chemistry.gas_numbers` lists them, and
-    the second `fields` (column, layer, gas). The background (column, layer, first species) fills the rest, in
-    proportion; if it is empty, H2 and He do, in the ratio of their fields if they have them.
-    """
-    free = np.empty(len(gases))
-    for layer in range(len(log_pressure)):
-        left = 1.0
-        for index in range(len(gases)):
-            free[index] = _at_height(values[index * _NUMBERS_PER_GAS :], log_pressure[layer])
-            left -= free[index]
-        for column in range(len(ratios)):
-            here, room = ratios[column, layer], left
-            for index, gas in enumerate(field_gases):
-                here[gas] = fields[column, layer, index]
-                room -= here[gas] if gas > _HE else 0.0
-            if room < -1e-12:
-                return False
-            room = max(room, 0.0)
-            if background.size:
-                filler = 0.0
-                for gas in range(background.shape[2]):
-                    here[gas] = background[column, layer, gas]
-                for given in (gases, field_gases):
-                    for gas in given:
-                        here[gas] *= gas <= _HE
-                for gas in range(background.shape[2]):
-                    filler += here[gas]
-                for gas in range(background.shape[2]):
-                    here[gas] *= room / filler
-                for index, gas in enumerate(field_gases):
-                    here[gas] = fields[column, layer, index] if gas > _HE else here[gas]
-            else:
-                helium = here[_HE] / here[_H2] if here[_H2] else he_h2
-                here[_H2] = room / (1 + helium)
-                here[_HE] = here[_H2] * helium
-            for index, gas in enumerate(gases):
-                here[gas] = free[index]
-    return True
+    def equilibrium_numbers(self) -> list[NamedNumber]:
+        """The metallicity, C/O and the quench pressure, for the array of values."""
+        return [(key, self.values.get(key, NOT_GIVEN), quantity) for key, quantity in EQUILIBRIUM.items()]

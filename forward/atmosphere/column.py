@@ -1,4 +1,12 @@
-"""Columns of gas in hydrostatic balance. Layers run from the top down."""
+"""Columns of gas in hydrostatic equilibrium: the radius, column density and cloud of each layer.
+
+Layers run from the top down, and each is isothermal. With gravity falling as 1/r², hydrostatic equilibrium makes 1/r
+linear in ln P across a layer of temperature T and mean molecular mass m:
+
+    1/r_bottom − 1/r_top = k T / (m G M) × ln(P_bottom / P_top).
+
+So the code works with inverse radii, in units of 1 / planet.radius. A column in which 1/r reaches zero is unbound.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -8,160 +16,259 @@ import numpy as np
 from ..basics.constants import ATOMIC_MASS, BAR, BOLTZMANN, JUPITER_GM, JUPITER_RADIUS
 from ..basics.errors import Unphysical
 from ..basics.jit import compiled, inlined
+from ..basics.quantities import NOT_GIVEN
 from ..system import PLANET
-from .clouds import CLOUDS, HAZE_CROSS_SECTION, LARGEST, SIZES, SMALLEST
+from .clouds import CLOUDS, GREY_ROW, HAZE_CROSS_SECTION, LARGEST_RADIUS, RADII_PER_KIND, SMALLEST_RADIUS
 
+# What radiative transfer needs to know of one layer.
 LAYER = np.dtype(
     [
         ("temperature", float),  # K
         ("floor_temperature", float),  # K, at the layer's bottom; the last layer's is that of the opaque floor
-        ("amount", float),  # molecules per cm^2
-        ("density", float),  # molecules per cm^3
-        ("cloud", float),  # its optical depth, over the extinction in the table of clouds
-        ("top", float),  # radii, in units of planet.radius
+        ("amount", float),  # the column density, in molecules per cm^2
+        ("density", float),  # the number density, in molecules per cm^3
+        ("cloud", float),  # the cloud's optical depth, over its extinction in the table of clouds
+        ("top", float),  # the radii of the layer's ends, in units of planet.radius
         ("bottom", float),
     ]
 )
-SKY = np.dtype(
+# What it needs to know of a column's deck, haze and cloud, apart from how much cloud each layer holds.
+AEROSOLS = np.dtype(
     [
-        ("layers", np.intp),  # above the floor
-        ("haze", float),  # cm^2 at HAZE_WAVELENGTH
-        ("haze_slope", float),
-        ("cloud_row", float),  # a fractional row of the table of clouds
-        ("albedo", float),
-        ("asymmetry", float),
-        ("cover", float),  # the share of the column that has its deck, haze and cloud
+        ("layers", np.intp),  # how many lie above the opaque floor, which is the deck or else the bottom
+        ("haze", float),  # the haze's cross-section at HAZE_WAVELENGTH, in cm^2 per molecule of gas
+        ("haze_slope", float),  # its power of wavelength
+        ("cloud_row", float),  # the cloud's row in the table of clouds; a fraction interpolates between two radii
+        ("albedo", float),  # multiplies the single-scattering albedo in that table
+        ("asymmetry", float),  # is added to the asymmetry parameter in that table
+        ("cover", float),  # the share of the column that has the deck, haze and cloud
     ]
 )
 
+_M2_PER_CM2 = 1e-4
+_M3_PER_CM3 = 1e-6
+_GRAMS_PER_CM2 = 0.1  # in 1 kg/m^2
+
 
 class ColumnProfiles(NamedTuple):
-    """What some columns hold, before gravity acts on them."""
+    """What some columns hold at each pressure. `Hydrostatics` turns this into `Columns`."""
 
     temperature: np.ndarray  # K (column, layer)
-    ratios: np.ndarray  # by volume (column, layer, species)
+    ratios: np.ndarray  # volume mixing ratios (column, layer, species)
     clouds: np.ndarray  # (column, CLOUDS)
 
 
 class Columns(NamedTuple):
-    """All that radiative transfer needs."""
+    """Some columns in hydrostatic equilibrium, with all that radiative transfer needs to know of them."""
 
-    layers: np.ndarray  # of LAYER (column, layer), of which a cloud deck hides the last
-    skies: np.ndarray  # of SKY (column)
-    ratios: np.ndarray  # (column, layer, species)
-    base: float  # the radius of the bottom, which all share, in units of planet.radius
-    clear: Any = None  # the same columns without their clouds, if those may leave gaps
+    layers: np.ndarray  # of LAYER (column, layer); those that a cloud deck hides are not filled in
+    skies: np.ndarray  # of AEROSOLS (column)
+    ratios: np.ndarray  # volume mixing ratios (column, layer, species)
+    base: float  # the radius of the bottom, which all columns share, in units of planet.radius
+    clear: Any = None  # the same `Columns` without aerosols, if those may be patchy
 
     def select(self, chosen: np.ndarray) -> "Columns":
-        arrays = self.layers[chosen], self.skies[chosen], self.ratios[chosen]
-        return Columns(*arrays, self.base, self.clear and self.clear.select(chosen))
+        """A copy of only the chosen columns."""
+        clear = None if self.clear is None else self.clear.select(chosen)
+        return Columns(self.layers[chosen], self.skies[chosen], self.ratios[chosen], self.base, clear)
 
     def visible(self, column: int) -> np.ndarray:
+        """One column's layers above its opaque floor."""
         return self.layers[column, : self.skies["layers"][column]]
 
 
+class _CloudSlab(NamedTuple):
+    """A cloud that is evenly mixed with the gas between two pressures."""
+
+    per_gram: float  # in a gram of gas: cm^2 of extinction for the grey cloud, or cm^3 of particles
+    top: float  # bar
+    base: float  # bar
+
+
 @inlined
-def _mean_mass(ratios: np.ndarray, masses: np.ndarray) -> float:
+def _cloud_slab(clouds: np.ndarray) -> _CloudSlab:
+    """How much cloud a column has, and where, from its numbers (CLOUDS)."""
+    if clouds[CLOUDS.first_row] == GREY_ROW:
+        per_gram = clouds[CLOUDS.kappa]
+    else:
+        per_gram = clouds[CLOUDS.mass_fraction] / clouds[CLOUDS.particle_density]
+    thickness = clouds[CLOUDS.thickness]
+    base = math.inf if clouds[CLOUDS.P_base] == NOT_GIVEN else clouds[CLOUDS.P_base]
+    top = 0.0 if thickness == NOT_GIVEN else base / 10**thickness
+    return _CloudSlab(per_gram, top, base)
+
+
+@inlined
+def _cloud_in_layer(slab: _CloudSlab, top: float, bottom: float, gravity: float) -> float:
+    """LAYER's `cloud` between two pressures in bar: the cloud per gram, times the gas's ΔP / g within the slab."""
+    overlap = max(min(bottom, slab.base) - max(top, slab.top), 0.0)
+    return slab.per_gram * _GRAMS_PER_CM2 * BAR * overlap / gravity
+
+
+@inlined
+def _deck_pressure(clouds: np.ndarray) -> float:
+    """The top of a column's opaque deck, in bar. A column without one has it infinitely deep."""
+    return math.inf if clouds[CLOUDS.P_deck] == NOT_GIVEN else clouds[CLOUDS.P_deck]
+
+
+@inlined
+def _set_aerosols(aerosols: Any, clouds: np.ndarray, levels: np.ndarray) -> None:
+    """Fill in a column's record of AEROSOLS from its numbers (CLOUDS)."""
+    deck = _deck_pressure(clouds)
+    visible_layers = len(levels) - 1
+    while visible_layers > 1 and deck <= levels[visible_layers - 1]:
+        visible_layers -= 1
+    aerosols.layers = visible_layers
+    aerosols.haze = clouds[CLOUDS.haze_factor] * HAZE_CROSS_SECTION
+    aerosols.haze_slope = clouds[CLOUDS.haze_slope]
+    aerosols.cover = clouds[CLOUDS.fraction]
+    if clouds[CLOUDS.first_row] == GREY_ROW:
+        aerosols.cloud_row = GREY_ROW
+        aerosols.albedo = clouds[CLOUDS.single_scattering_albedo]
+        aerosols.asymmetry = clouds[CLOUDS.asymmetry]
+    else:  # Particles take their albedo and asymmetry from the table, as they are.
+        along = math.log(clouds[CLOUDS.particle_radius] / SMALLEST_RADIUS) / math.log(LARGEST_RADIUS / SMALLEST_RADIUS)
+        aerosols.cloud_row = clouds[CLOUDS.first_row] + (RADII_PER_KIND - 1) * along
+        aerosols.albedo = 1.0
+        aerosols.asymmetry = 0.0
+
+
+@inlined
+def _mean_molecular_mass(ratios: np.ndarray, masses: np.ndarray) -> float:
+    """In kg, from the mixing ratios (species) and the masses in atomic units (species)."""
     mass = 0.0
     for species in range(len(masses)):
         mass += ratios[species] * masses[species] * ATOMIC_MASS
     return mass
 
 
+@inlined
+def _floor_temperature(temperature: np.ndarray, index: int, share_above_deck: float) -> float:
+    """The temperature where a layer ends, which is this share of the way down it, linear in ln P between middles."""
+    above = max(index - 1, 0)
+    below = min(index + 1, len(temperature) - 1)
+    neighbour = below if share_above_deck > 0.5 else above
+    return temperature[index] + abs(share_above_deck - 0.5) * (temperature[neighbour] - temperature[index])
+
+
 @compiled
 def _base_radius(
-    levels: np.ndarray, masses: np.ndarray, temperature: np.ndarray, ratios: np.ndarray, limb: np.ndarray,
+    levels: np.ndarray,
+    masses: np.ndarray,
+    temperature: np.ndarray,
+    ratios: np.ndarray,
+    limb: np.ndarray,
     planet: np.ndarray,
-) -> float:  # fmt: skip
-    """The bottom's radius at which the limb's mean 1 / r at the reference pressure is that of planet.radius."""
-    per_heat = BOLTZMANN * planet[PLANET.radius] * JUPITER_RADIUS / (planet[PLANET.mass] * JUPITER_GM)
-    inverse = 1.0
+) -> float:
+    """The radius of the last of the levels, such that the limb's mean 1/r at the reference pressure is 1."""
+    scale = BOLTZMANN * planet[PLANET.radius] * JUPITER_RADIUS / (planet[PLANET.mass] * JUPITER_GM)
+    inverse_radius = 1.0
     for layer in range(len(levels) - 1):
-        below = math.log(levels[layer + 1] / max(levels[layer], planet[PLANET.reference_pressure]))
-        for column in range(len(limb) if below > 0 else 0):
-            heat = temperature[column, layer] / _mean_mass(ratios[column, layer], masses)
-            inverse += limb[column] * per_heat * heat * below
-    return 1 / inverse
-
-
-@inlined
-def _describe(clouds: np.ndarray, sky: Any) -> tuple[float, float, float]:
-    """Fill in a sky. Returns how much cloud goes with a gram of gas, and the pressures between which it lies."""
-    sky.haze, sky.haze_slope = clouds[CLOUDS.haze_factor] * HAZE_CROSS_SECTION, clouds[CLOUDS.haze_slope]
-    sky.cloud_row, sky.cover, amount = clouds[CLOUDS.first_row], clouds[CLOUDS.fraction], clouds[CLOUDS.kappa]
-    sky.albedo, sky.asymmetry = clouds[CLOUDS.single_scattering_albedo], clouds[CLOUDS.asymmetry]
-    if sky.cloud_row:
-        along = math.log(clouds[CLOUDS.particle_radius] / SMALLEST) / math.log(LARGEST / SMALLEST)
-        sky.cloud_row += (SIZES - 1) * along
-        sky.albedo, amount = 1.0, clouds[CLOUDS.mass_fraction] / clouds[CLOUDS.particle_density]
-    base, thickness = clouds[CLOUDS.P_base], clouds[CLOUDS.thickness]
-    return amount, base / 10**thickness if thickness else 0.0, base if base else math.inf
+        # This is how many scale heights of the layer lie below the reference pressure.
+        scale_heights = math.log(levels[layer + 1] / max(levels[layer], planet[PLANET.reference_pressure]))
+        if scale_heights <= 0:
+            continue
+        for column in range(len(limb)):
+            temperature_over_mass = temperature[column, layer] / _mean_molecular_mass(ratios[column, layer], masses)
+            inverse_radius += limb[column] * scale * temperature_over_mass * scale_heights
+    return 1 / inverse_radius
 
 
 @compiled
-def _stack(
-    levels: np.ndarray, masses: np.ndarray, temperature: np.ndarray, ratios: np.ndarray, clouds: np.ndarray,
-    planet: np.ndarray, base: float, bottom_level: int, out: np.ndarray, skies: np.ndarray,
-) -> bool:  # fmt: skip
-    """Fill `out` and `skies`, and tell whether gravity holds the gas.
+def _integrate_columns(
+    levels: np.ndarray,
+    masses: np.ndarray,
+    base_level: int,
+    temperature: np.ndarray,
+    ratios: np.ndarray,
+    clouds: np.ndarray,
+    planet: np.ndarray,
+    base: float,
+    layers: np.ndarray,
+    aerosols: np.ndarray,
+) -> bool:
+    """Integrate hydrostatic equilibrium upwards, into `layers` and `aerosols`. Returns False if a column is unbound.
 
-    With gravity falling as 1/r^2, 1/r is linear in log P across an isothermal layer.
+    The arguments are the fields of `Hydrostatics`, `ColumnProfiles` and `Columns`. They come one by one because a
+    record takes microseconds to pass from Python.
     """
-    radius, gm = planet[PLANET.radius] * JUPITER_RADIUS, planet[PLANET.mass] * JUPITER_GM
-    spacing, count = math.log(levels[1] / levels[0]), temperature.shape[1]
-    for column in range(len(temperature)):
-        warmth, deck, sky = temperature[column], clouds[column, CLOUDS.P_deck], skies[column]
-        sky.layers, (cloud, cloud_top, cloud_base) = count, _describe(clouds[column], sky)
-        while sky.layers > 1 and 0 < deck <= levels[sky.layers - 1]:
-            sky.layers -= 1
+    radius = planet[PLANET.radius] * JUPITER_RADIUS
+    gm = planet[PLANET.mass] * JUPITER_GM
+    spacing = math.log(levels[1] / levels[0])  # of the levels, in ln P
+    column_count, layer_count = temperature.shape
+    for column in range(column_count):
+        profile = temperature[column]
+        _set_aerosols(aerosols[column], clouds[column], levels)
+        visible_layers = aerosols[column].layers
+        deck = _deck_pressure(clouds[column])
+        slab = _cloud_slab(clouds[column])
+
+        # The radius is known at the base level. If there are layers below that, first go down to the last of them.
         inverse_top = 1 / base
-        for index in range(bottom_level, count):
-            mass = _mean_mass(ratios[column, index], masses)
-            inverse_top += BOLTZMANN * warmth[index] * radius * spacing / (mass * gm)
-        for index in range(count - 1, -1, -1):
-            mass = _mean_mass(ratios[column, index], masses)
-            fall = BOLTZMANN * warmth[index] * radius * spacing / (mass * gm)
-            inverse_top -= fall
+        for index in range(base_level, layer_count):
+            mass = _mean_molecular_mass(ratios[column, index], masses)
+            inverse_top += BOLTZMANN * profile[index] * radius * spacing / (mass * gm)
+
+        for index in range(layer_count - 1, -1, -1):
+            mass = _mean_molecular_mass(ratios[column, index], masses)
+            inverse_step = BOLTZMANN * profile[index] * radius * spacing / (mass * gm)
+            inverse_top -= inverse_step
             if inverse_top <= 0:
                 return False
-            if index >= sky.layers:
+            if index >= visible_layers:
                 continue
-            # A deck cuts its layer short, so that spectra vary continuously with its pressure.
-            top, bottom, kept = levels[index], levels[index + 1], 1.0
-            if 0 < deck < bottom:
-                bottom = max(deck, top)
-                kept = math.log(bottom / top) / spacing
-            inverse_bottom = inverse_top + kept * fall
+
+            top_pressure = levels[index]
+            bottom_pressure = levels[index + 1]
+            share_above_deck = 1.0  # of the layer's extent in ln P
+            if deck < bottom_pressure:  # The deck cuts the layer short, so spectra vary continuously with its pressure.
+                bottom_pressure = max(deck, top_pressure)
+                share_above_deck = math.log(bottom_pressure / top_pressure) / spacing
+            inverse_bottom = inverse_top + share_above_deck * inverse_step
             gravity = gm * inverse_top * inverse_bottom / radius**2
-            neighbour = min(index + 1, count - 1) if kept > 0.5 else max(index - 1, 0)
-            layer = out[column, index]
-            layer.temperature = warmth[index]
-            layer.floor_temperature = warmth[index] + abs(kept - 0.5) * (warmth[neighbour] - warmth[index])
-            layer.amount = 1e-4 * BAR * (bottom - top) / (mass * gravity)
-            layer.cloud = cloud * 0.1 * BAR * max(min(bottom, cloud_base) - max(top, cloud_top), 0.0) / gravity
-            # The mean over mass, which makes amount x density the exact integral of a collision pair's n^2.
-            layer.density = 1e-6 * BAR * (top + bottom) / (2 * BOLTZMANN * warmth[index])
-            layer.top, layer.bottom = 1 / inverse_top, 1 / inverse_bottom
+
+            layer = layers[column, index]
+            layer.temperature = profile[index]
+            layer.floor_temperature = _floor_temperature(profile, index, share_above_deck)
+            layer.amount = _M2_PER_CM2 * BAR * (bottom_pressure - top_pressure) / (mass * gravity)
+            # This is the mean over mass, which makes amount × density the exact integral of a collision pair's n².
+            layer.density = _M3_PER_CM3 * BAR * (top_pressure + bottom_pressure) / (2 * BOLTZMANN * profile[index])
+            layer.cloud = _cloud_in_layer(slab, top_pressure, bottom_pressure, gravity)
+            layer.top = 1 / inverse_top
+            layer.bottom = 1 / inverse_bottom
     return True
 
 
 class Hydrostatics(NamedTuple):
-    levels: np.ndarray  # bar, evenly spaced in log P
-    masses: np.ndarray  # of the species, in atomic units
-    bottom: int  # the level whose radius all columns share
-    is_patchy: bool
+    """Puts columns in hydrostatic equilibrium. In its methods, `planet` holds the numbers of a `Planet` (PLANET)."""
 
-    def base_radius(self, air: ColumnProfiles, limb: np.ndarray, planet: np.ndarray) -> float:
-        """`limb` is each column's share of the terminator, and `planet` holds the numbers of a `Planet`."""
-        if not (reference := planet.item(PLANET.reference_pressure)):
+    levels: np.ndarray  # bar (layer + 1), from the top down, evenly spaced in log P
+    masses: np.ndarray  # atomic mass units (species)
+    bottom: int  # the base level, whose radius all columns share; it is the last unless layers were added below
+    is_patchy: bool  # whether the aerosols may leave part of a column clear
+
+    def base_radius(self, profiles: ColumnProfiles, limb: np.ndarray, planet: np.ndarray) -> float:
+        """The base level's radius, in units of planet.radius. `limb` is each column's share of the terminator."""
+        reference = planet.item(PLANET.reference_pressure)
+        if reference == NOT_GIVEN:
             return 1.0
         if not self.levels[0] * (1 - 1e-9) <= reference <= self.levels[-1] * (1 + 1e-9):
             raise Unphysical("reference pressure outside the atmosphere")
-        return _base_radius(self.levels[: self.bottom + 1], self.masses, air.temperature, air.ratios, limb, planet)
+        levels = self.levels[: self.bottom + 1]
+        return _base_radius(levels, self.masses, profiles.temperature, profiles.ratios, limb, planet)
 
-    def __call__(self, air: ColumnProfiles, planet: np.ndarray, base: float) -> Columns:
-        layers, skies = np.empty(air.temperature.shape, LAYER), np.empty(len(air.temperature), SKY)
-        if not _stack(self.levels, self.masses, *air, planet, base, self.bottom, layers, skies):
+    def __call__(self, profiles: ColumnProfiles, planet: np.ndarray, base: float) -> Columns:
+        """The columns that have these profiles and this `base_radius`. Raises `Unphysical` if one is unbound."""
+        temperature, ratios, clouds = profiles
+        layers = np.empty(temperature.shape, LAYER)
+        aerosols = np.empty(len(temperature), AEROSOLS)
+        is_bound = _integrate_columns(
+            self.levels, self.masses, self.bottom, temperature, ratios, clouds, planet, base, layers, aerosols
+        )
+        if not is_bound:
             raise Unphysical("unbound atmosphere")
-        cloudless = self.is_patchy and self._replace(is_patchy=False)(air._replace(clouds=0 * air.clouds), planet, base)
-        return Columns(layers, skies, air.ratios, base, cloudless or None)
+        clear = None
+        if self.is_patchy:
+            cloudless = ColumnProfiles(temperature, ratios, np.zeros(clouds.shape))
+            clear = self._replace(is_patchy=False)(cloudless, planet, base)
+        return Columns(layers, aerosols, ratios, base, clear)

@@ -1,39 +1,80 @@
-"""From a region's numbers to the air of its columns."""
+"""From a region's description and the array of values to the temperatures, mixing ratios and clouds of its columns."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ..basics.constants import JUPITER_GM, JUPITER_RADIUS
 from ..basics.errors import ModelError, Unphysical
 from ..basics.jit import compiled
-from ..basics.quantities import Layout, Quantity
+from ..basics.quantities import NOT_GIVEN, Layout, Quantity
 from ..system import ATMOSPHERE, PLANET, Atmosphere
-from .chemistry import EQUILIBRIUM, FILLERS, Chemistry, mix
-from .clouds import CLOUDS, SIZES, Clouds
+from .chemistry import FILLERS, Chemistry
+from .clouds import CLOUDS, Clouds, ParticleKind, first_table_row
 from .column import ColumnProfiles
 from .equilibrium import EquilibriumTable
+from .mixing_ratios import GivenGases, fill_mixing_ratios
 from .species import spelling_in
 from .temperature import PROFILES, Temperature
 
-NO_FIELDS = np.empty((0, 0, 0))
+_NO_GRID_GASES = np.empty((0, 0, 0))  # the mixing ratios (column, layer, gas) of a list of no gases
+_COLDEST = 1.0  # K
 
 
 @dataclass(frozen=True)
 class Region:
-    """Only the region "all" of a 3D grid has no temperature."""
+    """A part of the planet, such as its day side, that has one temperature profile, chemistry and set of clouds.
+
+    A `Model` takes regions by name: "day", "term", "morning", "evening", "night" or "spot"; or "all" for a 3D grid.
+
+    Parameters
+    ----------
+    temperature : Temperature, optional
+        The temperature profile. Only the region "all" of a 3D grid has none, as the grid's file gives it.
+    chemistry : Chemistry, optional
+        The gases. By default there are only H2 and He.
+    clouds : Clouds, optional
+        The deck, haze and cloud. By default the region is clear.
+
+    Examples
+    --------
+    >>> night = Region(Temperature("isothermal", T=800), Chemistry(H2O=1e-4), Clouds(P_deck=0.1))
+    """
 
     temperature: Temperature | None = None
     chemistry: Chemistry = field(default_factory=Chemistry)
     clouds: Clouds = field(default_factory=Clouds)
 
 
-class SharedByRegions:
-    """What the recipes of one planet share. `fields` are the gases that come as arrays, from a grid's file.
+def _list_species(
+    chemistries: Sequence[Chemistry], grid_gases: Sequence[str], table: EquilibriumTable | None
+) -> list[str]:
+    """A planet's gases: H2 and He, then the rest of the equilibrium table in its order, then the others by name."""
+    in_equilibrium = () if table is None else table.species
+    free_gases = [gas for chemistry in chemistries for gas in chemistry.free_gases]
+    species = list(dict.fromkeys([*FILLERS, *in_equilibrium, *sorted([*grid_gases, *free_gases])]))
+    for gas in species:
+        first_spelling = spelling_in(gas, species)
+        if gas != first_spelling:
+            raise ModelError(f"{gas} and {first_spelling} are one gas; call it {first_spelling} everywhere")
+    return species
 
-    `tables` are those of equilibrium, with and without condensation, if they have been loaded before.
-    """
+
+class SharedByRegions:
+    """What all the regions of one planet have in common: the pressures, the list of gases, and the tables."""
+
+    tables: dict[bool, EquilibriumTable]  # those that the regions use, by whether they have condensation
+    table: EquilibriumTable | None  # any one of them, for the species and axes that all have; None if there is none
+    species: list[str]  # every gas of the planet, in the order of the mixing ratios' last axis
+    fields: Sequence[str]  # the gases whose mixing ratios come from a 3D grid's file
+    particles: list[ParticleKind]  # the kinds of cloud particle, in their order in the table of clouds
+    layout: Layout
+    log_pressure: np.ndarray  # ln of the pressure in bar (layer)
+    top_pressure: float  # bar
+    bottom_pressure: float  # bar; the temperature profiles take this as the bottom
+    he_h2_position: int  # in the array of values
 
     def __init__(
         self,
@@ -45,30 +86,60 @@ class SharedByRegions:
         planet: slice,
         tables: dict[bool, EquilibriumTable],
     ) -> None:
+        """`planet` is the planet's slice of the layout, to which the atmosphere's numbers are added.
+
+        `tables` are the equilibrium tables if they have been loaded before, and otherwise empty.
+        """
         chemistries = [region.chemistry for region in regions.values()]
-        kinds = {each.condensation for each in chemistries if each.model == "equilibrium"}
-        self.tables = tables or {condensation: EquilibriumTable.load(condensation) for condensation in kinds}
-        self.table = next(iter(self.tables.values()), None)  # for what they all share
-        free = sorted([*fields, *(gas for chemistry in chemistries for gas in chemistry.free_gases)])
-        # H2 and He, the rest of the equilibrium table in its order, then the other gases.
-        self.species = list(dict.fromkeys([*FILLERS, *(self.table.species if self.table else ()), *free]))
-        if twice := [(gas, first) for gas in self.species if (first := spelling_in(gas, self.species)) != gas]:
-            raise ModelError("{0} and {1} are one gas; call it {1} everywhere".format(*twice[0]))
-        self.particles = list(dict.fromkeys(kind for region in regions.values() if (kind := region.clouds.kind)))
-        self.fields, self.layout, self._planet = fields, layout, planet
-        self.log_pressure, self.ends = np.log(atmosphere.pressure), (float(atmosphere.levels[0]), float(bottom))
-        self.he_h2 = layout.add(atmosphere.numbers()).start + ATMOSPHERE.He_H2
+        if not tables:
+            needed = {chemistry.condensation for chemistry in chemistries if chemistry.model == "equilibrium"}
+            tables = {condensation: EquilibriumTable.load(condensation) for condensation in needed}
+        self.tables = tables
+        self.table = next(iter(tables.values()), None)
+        self.species = _list_species(chemistries, fields, self.table)
+        self.fields = fields
+        kinds = [region.clouds.kind for region in regions.values()]
+        self.particles = list(dict.fromkeys(kind for kind in kinds if kind is not None))
+        self.layout = layout
+        self.log_pressure = np.log(atmosphere.pressure)
+        self.top_pressure = float(atmosphere.levels[0])
+        self.bottom_pressure = float(bottom)
+        self.he_h2_position = layout.add(atmosphere.numbers()).start + ATMOSPHERE.He_H2
+        self._mass_position = planet.start + PLANET.mass
+        self._radius_position = planet.start + PLANET.radius
 
     def gravity(self, values: np.ndarray) -> float:
-        """m/s^2, at planet.radius."""
-        mass, radius = values.item(self._planet.start + PLANET.mass), values.item(self._planet.start + PLANET.radius)
+        """The gravity at planet.radius, in m/s^2."""
+        mass = values.item(self._mass_position)
+        radius = values.item(self._radius_position)
         return JUPITER_GM * mass / (JUPITER_RADIUS * radius) ** 2
 
+    def species_indices(self, gases: Sequence[str]) -> np.ndarray:
+        """Where these gases lie among the `species`."""
+        return np.array([self.species.index(gas) for gas in gases], np.intp)
+
     def empty_profiles(self, columns: int) -> ColumnProfiles:
-        shape = columns, len(self.log_pressure)
-        return ColumnProfiles(np.empty(shape), np.zeros((*shape, len(self.species))), np.empty((columns, len(CLOUDS))))
+        """The arrays for so many columns. The caller sets their temperatures, and `RegionProfiles.fill` the rest."""
+        layers = len(self.log_pressure)
+        temperature = np.empty((columns, layers))
+        ratios = np.zeros((columns, layers, len(self.species)))
+        clouds = np.empty((columns, len(CLOUDS)))
+        return ColumnProfiles(temperature, ratios, clouds)
 
 
+class _RegionConstants(NamedTuple):
+    """What `_fill_columns` needs to know of a region, apart from the values."""
+
+    log_pressure: np.ndarray  # ln of the pressure in bar (layer)
+    top_pressure: float  # bar
+    free_species: np.ndarray  # as in `GivenGases`
+    grid_species: np.ndarray
+    he_h2_position: int  # in the array of values
+    first_gas_position: int
+    first_cloud_position: int
+
+
+# What `_fill_columns` finds. It returns one of these, as raising from compiled code would leak its arrays.
 _FINE, _NAN, _TOO_COLD, _TOO_MUCH_GAS, _DECK_TOO_HIGH = range(5)
 _CAUSES = {
     _TOO_COLD: "temperature below 1 K",
@@ -78,79 +149,110 @@ _CAUSES = {
 
 
 @compiled
-def _fill(
-    fixed: tuple, values: np.ndarray, background: np.ndarray, fields: np.ndarray, temperature: np.ndarray,
-    ratios: np.ndarray, clouds: np.ndarray, first: int, stop: int,
-) -> int:  # fmt: skip
-    """Fill the ratios and clouds of columns first:stop, and tell what is wrong, if anything."""
-    log_pressure, top, gases, field_gases, he_h2, first_gas, first_cloud = fixed
-    for value in temperature[first:stop].flat:
-        if not value >= 1:
+def _fill_columns(
+    constants: tuple,
+    values: np.ndarray,
+    equilibrium: np.ndarray | None,
+    grid_ratios: np.ndarray,
+    temperature: np.ndarray,
+    ratios: np.ndarray,
+    clouds: np.ndarray,
+    first: int,
+    stop: int,
+) -> int:
+    """Check the temperatures of columns first:stop, and fill their ratios and clouds. Returns _FINE, or the fault.
+
+    A record takes microseconds to pass from Python. So `constants` is a plain tuple of `_RegionConstants`, and the
+    three arrays of `ColumnProfiles` come one by one.
+    """
+    region = _RegionConstants(*constants)
+    for kelvin in temperature[first:stop].flat:
+        if not kelvin >= _COLDEST:
             return _NAN if np.isnan(temperature[first:stop]).any() else _TOO_COLD
+
     for column in range(first, stop):
-        for place in range(clouds.shape[1]):
-            clouds[column, place] = values[first_cloud + place]
-    if 0 < values[first_cloud + CLOUDS.P_deck] < top * (1 - 1e-9):
+        for position in range(len(CLOUDS)):
+            clouds[column, position] = values[region.first_cloud_position + position]
+    deck = values[region.first_cloud_position + CLOUDS.P_deck]
+    if deck != NOT_GIVEN and deck < region.top_pressure * (1 - 1e-9):
         return _DECK_TOO_HIGH
-    fits = mix(
-        log_pressure, gases, values[first_gas:], field_gases, fields, values[he_h2], background, ratios[first:stop]
-    )
-    return _FINE if fits else _TOO_MUCH_GAS
+
+    given = GivenGases(region.free_species, values[region.first_gas_position :], region.grid_species, grid_ratios)
+    he_h2 = values[region.he_h2_position]
+    if not fill_mixing_ratios(ratios[first:stop], region.log_pressure, given, he_h2, equilibrium):
+        return _TOO_MUCH_GAS
+    return _FINE
 
 
 class RegionProfiles:
-    """Knows where one region's numbers lie in the model's array of values, and makes air of them."""
+    """Evaluates one region's temperature profile, mixing ratios and clouds, for any array of values.
+
+    Making one adds the region's numbers to the planet's layout.
+    """
 
     def __init__(self, region: Region, shared: SharedByRegions) -> None:
-        layout, chemistry, self._shared = shared.layout, region.chemistry, shared
-        if region.temperature:
-            self._profile = PROFILES[region.temperature.profile].function
-            self._temperature = layout.add(region.temperature.numbers())
-        self._table = shared.tables[chemistry.condensation] if chemistry.model == "equilibrium" else None
-        self._equilibrium = layout.add(chemistry.equilibrium_numbers())
-        gases, fields = (
-            np.array([shared.species.index(gas) for gas in names], np.intp)
-            for names in (chemistry.free_gases, shared.fields)
+        layout = shared.layout
+        chemistry = region.chemistry
+        self._shared = shared
+        if region.temperature is not None:  # A 3D grid's region has none, and is never asked for it.
+            self._temperature_function = PROFILES[region.temperature.profile].function
+            self._temperature_slice = layout.add(region.temperature.numbers())
+        self._equilibrium_table = shared.tables[chemistry.condensation] if chemistry.model == "equilibrium" else None
+
+        self._equilibrium_slice = layout.add(chemistry.equilibrium_numbers())
+        gas_slice = layout.add(chemistry.gas_numbers())
+        first_row = first_table_row(region.clouds.kind, shared.particles)
+        cloud_slice = layout.add([*region.clouds.numbers(), ("first_row", first_row, Quantity())])
+        # Those three slices are consecutive, and with the kind of chemistry they decide the composition.
+        self._composition_slice = slice(self._equilibrium_slice.start, cloud_slice.stop)
+        self._kind_of_chemistry = (chemistry.model, chemistry.condensation, chemistry.free_gases)
+
+        constants = _RegionConstants(
+            log_pressure=shared.log_pressure,
+            top_pressure=shared.top_pressure,
+            free_species=shared.species_indices(chemistry.free_gases),
+            grid_species=shared.species_indices(shared.fields),
+            he_h2_position=shared.he_h2_position,
+            first_gas_position=gas_slice.start,
+            first_cloud_position=cloud_slice.start,
         )
-        first_row = 1 + SIZES * shared.particles.index(region.clouds.kind) if region.clouds.kind else 0
-        clouds = [*region.clouds.numbers(), ("first_row", first_row, Quantity())]
-        gas_part = layout.add(chemistry.gas_numbers())
-        cloud_part = layout.add(clouds)
-        self._fixed = (
-            shared.log_pressure,
-            shared.ends[0],
-            gases,
-            fields,
-            shared.he_h2,
-            gas_part.start,
-            cloud_part.start,
-        )
-        self._chemistry = chemistry.model, chemistry.condensation, chemistry.free_gases
-        self._composition = slice(self._equilibrium.start, cloud_part.stop)
+        self._constants = tuple(constants)
 
     def has_composition_of(self, other: "RegionProfiles", values: np.ndarray) -> bool:
         """Whether both regions have the same gases and clouds, for these values."""
-        if self._chemistry != other._chemistry:
+        if self._kind_of_chemistry != other._kind_of_chemistry:
             return False
-        return values[self._composition].tolist() == values[other._composition].tolist()
+        return values[self._composition_slice].tolist() == values[other._composition_slice].tolist()
 
     def temperature(self, values: np.ndarray, gravity: float) -> np.ndarray:
-        """The region's own profile, in K (layer)."""
-        profile = self._profile(self._shared.log_pressure, values[self._temperature], *self._shared.ends, gravity)
-        if not len(profile):
+        """The region's temperature profile in K, (layer), for a gravity in m/s^2."""
+        shared = self._shared
+        profile = self._temperature_function(
+            shared.log_pressure, values[self._temperature_slice], shared.top_pressure, shared.bottom_pressure, gravity
+        )
+        if profile is None:
             raise Unphysical("crossed pressure nodes")
         return profile
 
     def fill(
-        self, values: np.ndarray, air: ColumnProfiles, first: int, stop: int, fields: np.ndarray = NO_FIELDS
+        self, values: np.ndarray, profiles: ColumnProfiles, first: int, stop: int, fields: np.ndarray = _NO_GRID_GASES
     ) -> None:
-        """Give columns first:stop this region's gases and clouds, at the temperatures that they have.
+        """Give columns first:stop of the profiles this region's gases and clouds, at the temperatures that they have.
 
-        `fields` (column, layer, gas) are the mixing ratios of the pantry's fields.
+        `fields` (column, layer, gas) are those columns' mixing ratios of the gases in `SharedByRegions.fields`.
+        Raises `Unphysical` if the values describe no atmosphere.
         """
-        background = NO_FIELDS
-        if self._table and air.temperature[first:stop].min() >= 1:
-            numbers = dict(zip(EQUILIBRIUM, values[self._equilibrium].tolist()))
-            background = self._table.mixing_ratios(self._shared.log_pressure, air.temperature[first:stop], **numbers)
-        if fault := _fill(self._fixed, values, background, fields, *air, first, stop):
-            raise FloatingPointError("a temperature profile gave NaN") if fault == _NAN else Unphysical(_CAUSES[fault])
+        temperature, ratios, clouds = profiles
+        equilibrium = None
+        # Columns that are too cold are refused below.
+        if self._equilibrium_table is not None and temperature[first:stop].min() >= _COLDEST:
+            metallicity, C_O, P_quench = values[self._equilibrium_slice].tolist()
+            equilibrium = self._equilibrium_table.mixing_ratios(
+                self._shared.log_pressure, temperature[first:stop], metallicity, C_O, P_quench
+            )
+        outcome = _fill_columns(self._constants, values, equilibrium, fields, temperature, ratios, clouds, first, stop)
+        if outcome == _FINE:
+            return
+        if outcome == _NAN:
+            raise FloatingPointError("a temperature profile gave NaN")
+        raise Unphysical(_CAUSES[outcome])

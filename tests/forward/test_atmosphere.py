@@ -1,13 +1,16 @@
-"""Temperature profiles, chemistry and the opacities that come from formulae."""
+"""Temperature profiles, chemistry, opacities from formulae, and how their numbers reach compiled code."""
 
 import cantera
 import numpy as np
 import pytest
 
 from build_equilibrium import directly
-from forward import Atmosphere, Chemistry, ModelError, Opacity, Region, Temperature, Unphysical
+from forward import Atmosphere, Chemistry, Clouds, ModelError, Opacity, Region, Temperature, Unphysical
+from forward.atmosphere.clouds import CLOUDS
 from forward.atmosphere.equilibrium import EquilibriumTable
 from forward.atmosphere.temperature import PROFILES
+from forward.basics.jit import _source_digest
+from forward.basics.quantities import NOT_GIVEN, Free, Layout
 from forward.opacity import continuum
 from helpers import BUILTIN, GRAVITY, isothermal, make_model, write_table
 from support.gibbs import KEPT, atoms, gas_species
@@ -40,7 +43,7 @@ def test_smooth_profiles_are_a_gaussian_process_that_fades_into_one_interior():
     pressure, fixed = np.geomspace(1e-5, 1e3, 81), {"T": 1200, "T_deep": 2000, "P_deep": 3}
     plain = profile("smooth", pressure, **fixed)
     assert plain[[0, -1]] == pytest.approx([1200, 2000], rel=2e-3) and (np.diff(plain) > 0).all()
-    units = [{f"shape_{order + 1}": float(order == own) for order in range(14)} for own in range(14)]
+    units = [{f"shape_{order + 1}": float(order == chosen) for order in range(14)} for chosen in range(14)]
     modes = np.log([profile("smooth", pressure, **fixed, **unit) / plain for unit in units]) * (1 + pressure / 3)
     decades, probed = np.log10(pressure), (pressure > 1e-4) & (pressure < 10)
     kernel = 0.25**2 * np.exp(-0.5 * ((decades[:, None] - decades) / 1.5) ** 2)
@@ -74,7 +77,8 @@ def test_the_equilibrium_table_matches_direct_solutions(condensation):
     table, rng, errors = EquilibriumTable.load(condensation), np.random.default_rng(0), []
     for _ in range(60):
         t, p, z, c = rng.uniform(500, 4000), 10 ** rng.uniform(-6, 2), 10 ** rng.uniform(-1, 2), rng.uniform(0.2, 1.8)
-        direct, ours = directly(t, p, z, c, condensation), table.mixing_ratios(np.log([p]), np.array([[t]]), z, c, 0.0)
+        direct = directly(t, p, z, c, condensation)
+        ours = table.mixing_ratios(np.log([p]), np.array([[t]]), z, c, NOT_GIVEN)
         errors += list(np.abs(np.log10(ours[0, 0, direct > 1e-9] / direct[direct > 1e-9])))
     assert np.median(errors) < 0.01 and np.quantile(errors, 0.99) < 0.15
 
@@ -158,3 +162,45 @@ def test_h_minus_absorbs_as_the_ions_that_the_saha_equation_gives(tmp_path):
     np.testing.assert_allclose(ions.transit_depth() - bare, twin.transit_depth() - bare, rtol=4e-3)
     with pytest.raises(ModelError, match="atomic hydrogen and electrons"):
         make_model(isothermal(2500), atmosphere=Atmosphere(H_minus=True))
+
+
+def test_a_layout_puts_parameters_among_fixed_numbers_and_can_still_grow_once_it_has_been_used():
+    layout = Layout()
+    deck = layout.add(Clouds(P_deck=Free(1), kappa=2).numbers())
+    values = layout.values(np.array([0.5, 0.1]))[deck]
+    assert values[[CLOUDS.P_deck, CLOUDS.kappa, CLOUDS.P_base]].tolist() == [0.1, 2, NOT_GIVEN]
+
+    patchy = layout.add(Clouds(fraction=Free(0)).numbers())
+    assert layout.values(np.array([0.5, 0.1]))[patchy][CLOUDS.fraction] == 0.5
+    assert layout.unchecked_values(np.array([1.5, 0.1]))[patchy][CLOUDS.fraction] == 1.5
+    with pytest.raises(Unphysical, match="fraction outside its allowed range"):
+        layout.values(np.array([1.5, 0.1]))
+
+
+@pytest.mark.parametrize(
+    "statement, edited",
+    [
+        ("from .near import NAME", "inner/near.py"),
+        ("from . import near", "inner/near.py"),
+        ("from . import (\n    other,\n    near as alias,\n)", "inner/near.py"),
+        ("from ..outer import far", "outer/far.py"),
+        ("from . import other", "outer/far.py"),
+    ],
+)
+def test_compiled_code_is_cached_under_the_digest_of_all_that_it_imports(tmp_path, statement, edited):
+    def digest(version, edited_file):
+        sources = {
+            "inner/kernel.py": statement,
+            "inner/near.py": "from . import kernel",  # A cycle must do no harm.
+            "inner/other.py": "from ..outer.far import NAME",
+            "outer/far.py": "",
+            "outer/unrelated.py": "",
+        }
+        sources[edited_file] += "\nNAME = 1"
+        for name, source in sources.items():
+            path = tmp_path / version / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_text(source)
+        return _source_digest(tmp_path / version / "inner/kernel.py")
+
+    assert digest("first", "outer/unrelated.py") == digest("moved", "outer/unrelated.py") != digest("edited", edited)

@@ -1,4 +1,7 @@
-"""Reads a star's spectrum, as µm and surface flux in W m^-2 µm^-1."""
+"""Reads a star's spectrum from text or FITS, and converts it to µm and surface flux in W m^-2 µm^-1.
+
+astropy is slow to import, so only the functions that need it do so.
+"""
 
 import re
 import warnings
@@ -10,10 +13,11 @@ import numpy as np
 
 from ..basics.errors import ModelError
 from ..files.arrays import Damaged, open_hdf5
-from ..files.text import as_curve, read_curve, read_text
+from ..files.text import STARTS_WITH_NUMBER, as_curve, read_curve, read_text
 from ..sources.builtin import builtin_file
 from ..system import Star
 
+# Patterns for the ways in which people spell units, in lower case, each with astropy's name.
 _SPELLINGS = {
     r"angstroe?ms?|å|aa|a": "Angstrom",
     r"microns?|micromet(?:er|re)s?|[µμ]m|mum": "um",
@@ -26,100 +30,149 @@ _SPELLINGS = {
     r"flam": "erg/s/cm2/Angstrom",
     r"fnu": "erg/s/cm2/Hz",
 }
+# This makes powers plain, and drops LaTeX's marks and quotes.
+_PLAIN_CHARACTERS = str.maketrans("⁻¹²³−", "-123-", "${}\\'\"")
+
+# These find units in a header. A flux is matched from its first word to the end of its phrase. The lengths a, m and cm
+# count only in brackets.
 _FLUX_IN_TEXT = r"(?<![a-z])(?:ergs?|w|flam|fnu|jy)(?![a-z])[^\]\n,;}]*"
 _LENGTH_IN_TEXT = r"(?<![a-z])(?:angstroe?ms?|å|aa|nm|microns?|um|[µμ]m)(?![a-z])|(?<=[(\[])(?:a|m|cm)(?=[)\]])"
+_LONGEST_UNIT = 60  # characters
+_LONGEST_HEADER = 100_000
 
 
 class Spectrum(NamedTuple):
+    """A star's spectrum."""
+
     path: Path
-    wavelength: np.ndarray
-    flux: np.ndarray
-    has_unit: bool  # whether anything stated that of the flux
+    wavelength: np.ndarray  # µm, increasing
+    flux: np.ndarray  # W m^-2 µm^-1, at the star's surface
+    has_unit: bool  # whether the config or the file stated the flux's unit
 
 
-def _unit(text: str) -> Any:
-    from astropy import units  # slow to import
+class _StatedUnits(NamedTuple):
+    """The units that a file states, as it spells them."""
 
-    text = text.lower().translate(str.maketrans("⁻¹²³−", "-123-", "${}\\'\""))
-    for spelling, name in _SPELLINGS.items():
-        text = re.sub(rf"(?<![a-zA-Z])(?:{spelling})(?![a-zA-Z])", name, text)
-    with warnings.catch_warnings(action="ignore"):  # of several slashes
-        unit = units.Unit(text.strip(" ."), parse_strict="silent")
-    return units.one if isinstance(unit, units.UnrecognizedUnit) else unit  # which is neither length nor flux
+    wavelength: str | None
+    flux: str | None
 
 
-def _in_header(header: str) -> tuple[str | None, str | None]:
-    """The units of wavelength and of flux that some lines of text state."""
+def _parse_unit(text: str) -> Any:
+    """The astropy unit that some text spells. Text that spells none gives 1, which is neither a length nor a flux."""
     from astropy import units
 
-    flux, rest = None, header.lower()
-    for match in re.finditer(_FLUX_IN_TEXT, rest):
-        # The unit is followed by a bracket or by other words, so take the longest start that is one.
-        starts = (
-            match[0][:end] for end in range(min(len(match[0]), 60), 0, -1) if not match[0][end : end + 1].isalnum()
-        )
-        stated = next((text for text in starts if _is_flux(_unit(text)) or _is_flux(_unit(text) * units.sr)), None)
-        if stated:
-            flux, rest = flux or stated, rest.replace(stated, "")
-    length = re.search(_LENGTH_IN_TEXT, rest)
-    return length and length[0], flux
+    text = text.lower().translate(_PLAIN_CHARACTERS)
+    for spelling, name in _SPELLINGS.items():
+        text = re.sub(rf"(?<![a-zA-Z])(?:{spelling})(?![a-zA-Z])", name, text)
+    with warnings.catch_warnings(action="ignore"):  # astropy warns of several slashes.
+        unit = units.Unit(text.strip(" ."), parse_strict="silent")
+    return units.one if isinstance(unit, units.UnrecognizedUnit) else unit
 
 
 def _is_flux(unit: Any) -> bool:
+    """Whether an astropy unit is a flux density, per wavelength or per frequency."""
     return unit.is_equivalent(("W m-2 um-1", "W m-2 Hz-1"))
 
 
-def _converted(
-    path: Path, star: Star, curve: tuple[np.ndarray, np.ndarray], stated: tuple[str | None, ...]
-) -> Spectrum:
-    """The config's units prevail over those that the file states."""
-    length, flux = star.wavelength_unit or stated[0], star.flux_unit or stated[1]
-    if not (length or flux):
-        return Spectrum(path, *curve, False)
+def _flux_unit_at_start(phrase: str) -> str | None:
+    """The longest start of a phrase that is a unit of flux or of intensity. A bracket or other words may follow it."""
+    from astropy import units
+
+    for end in range(min(len(phrase), _LONGEST_UNIT), 0, -1):
+        is_within_word = phrase[end : end + 1].isalnum()
+        if is_within_word:
+            continue
+        unit = _parse_unit(phrase[:end])
+        if _is_flux(unit) or _is_flux(unit * units.sr):
+            return phrase[:end]
+    return None
+
+
+def _units_in_header(header: str) -> _StatedUnits:
+    """The first unit of wavelength and the first of flux that some lines of text state."""
+    header = header.lower()
+    candidates = [_flux_unit_at_start(phrase) for phrase in re.findall(_FLUX_IN_TEXT, header)]
+    flux_units = [unit for unit in candidates if unit]
+    for unit in flux_units:  # The length within a unit of flux need not be that of the wavelengths.
+        header = header.replace(unit, "")
+    length = re.search(_LENGTH_IN_TEXT, header)
+    return _StatedUnits(wavelength=length[0] if length else None, flux=flux_units[0] if flux_units else None)
+
+
+def _converted(path: Path, star: Star, curve: tuple[np.ndarray, np.ndarray], stated: _StatedUnits) -> Spectrum:
+    """The spectrum of a file's wavelengths and values. The star's units prevail over those that the file states."""
+    wavelength, flux = curve
+    wavelength_unit = star.wavelength_unit or stated.wavelength
+    flux_unit = star.flux_unit or stated.flux
+    if not wavelength_unit and not flux_unit:
+        return Spectrum(path, wavelength, flux, has_unit=False)
+
     from astropy import units
 
     try:
-        wavelength = (curve[0] * _unit(length or "um")).to("um", units.spectral())
-        values = curve[1] * _unit(flux or "W m-2 um-1")
-        values = values if _is_flux(values.unit) else values * np.pi * units.sr
-        values = values.to("W m-2 um-1", units.spectral_density(wavelength))
+        microns = (wavelength * _parse_unit(wavelength_unit or "um")).to("um", units.spectral())
+        density = flux * _parse_unit(flux_unit or "W m-2 um-1")
+        if not _is_flux(density.unit):  # It may be an intensity, and a surface's flux is π sr times that.
+            density = density * np.pi * units.sr
+        density = density.to("W m-2 um-1", units.spectral_density(microns))
     except (ValueError, TypeError):
         raise ModelError(
-            f"{path}: '{length or 'um'}' and '{flux or 'W/m2/um'}' are not a wavelength and a flux density; give "
-            'them as in wavelength_unit = "angstrom" and flux_unit = "erg/s/cm2/angstrom"'
+            f"{path}: '{wavelength_unit or 'um'}' and '{flux_unit or 'W/m2/um'}' are not a wavelength and a flux "
+            'density; give them as in wavelength_unit = "angstrom" and flux_unit = "erg/s/cm2/angstrom"'
         ) from None
-    return Spectrum(path, *as_curve(path, wavelength.value, values.value), bool(flux))
+    # Frequencies and wavenumbers come out in reverse, so the curve is sorted again.
+    wavelength, flux = as_curve(path, microns.value, density.value)
+    return Spectrum(path, wavelength, flux, has_unit=bool(flux_unit))
 
 
-def read_fits(path: Path, star: Star, log_g: float | None) -> Spectrum:
-    """A table with the columns WAVELENGTH and FLUX; or, as STScI's grids have, one for each log g, as in g45."""
+def _read_fits_table(path: Path) -> Any:
     from astropy.table import Table
 
     try:
-        with warnings.catch_warnings(action="ignore"):  # of units that FITS does not know
-            table = Table.read(path, format="fits", unit_parse_strict="silent", mask_invalid=False)
+        with warnings.catch_warnings(action="ignore"):  # astropy warns of units that FITS does not know.
+            return Table.read(path, format="fits", unit_parse_strict="silent", mask_invalid=False)
     except (OSError, TypeError, EOFError) as error:
         raise Damaged(path, error) from None
     except ValueError:
         raise ModelError(f"{path}: holds no table; a star needs one with the columns WAVELENGTH and FLUX") from None
-    names = {name.lower(): table[name] for name in table.colnames}
-    wanted = "flux" if "flux" in names or log_g is None else f"g{10 * log_g:02.0f}"
-    wave = next(iter(table.columns.values()))
-    if wanted not in names or not names[wanted].any():
-        filled = ", ".join(name for name, column in names.items() if column.any())
-        raise ModelError(f"{path}: has no spectrum in the column '{wanted}', only in {filled}; log_g chooses one")
-    wave, flux = names.get("wavelength", names.get("wave", wave)), names[wanted]
-    implied = (None, None) if wanted == "flux" else ("angstrom", "flam")
-    stated = tuple(str(column.unit or "") or unit for column, unit in zip((wave, flux), implied))
-    return _converted(path, star, as_curve(path, *(np.array(column, float).ravel() for column in (wave, flux))), stated)
+
+
+def read_fits(path: Path, star: Star, log_g: float | None) -> Spectrum:
+    """The spectrum in a FITS table with the columns WAVELENGTH and FLUX.
+
+    In place of FLUX, the table may have a column for each log g, such as g45 for 4.5, as STScI's grids do.
+    """
+    table = _read_fits_table(path)
+    columns = {name.lower(): table[name] for name in table.colnames}
+    if "flux" in columns or log_g is None:
+        flux_name = "flux"
+        implied = _StatedUnits(wavelength=None, flux=None)
+    else:
+        flux_name = f"g{10 * log_g:02.0f}"
+        implied = _StatedUnits(wavelength="angstrom", flux="flam")
+    if flux_name not in columns or not columns[flux_name].any():
+        filled = ", ".join(name for name, column in columns.items() if column.any())
+        raise ModelError(f"{path}: has no spectrum in the column '{flux_name}', only in {filled}; log_g chooses one")
+
+    first_column = table.columns[0]
+    wavelength = columns.get("wavelength", columns.get("wave", first_column))
+    flux = columns[flux_name]
+    stated = _StatedUnits(
+        wavelength=str(wavelength.unit or "") or implied.wavelength,
+        flux=str(flux.unit or "") or implied.flux,
+    )
+    curve = as_curve(path, np.array(wavelength, float).ravel(), np.array(flux, float).ravel())
+    return _converted(path, star, curve, stated)
 
 
 def read_spectrum(star: Star) -> Spectrum:
-    if path := builtin_file(str(star.spectrum)):
-        with open_hdf5(path) as file:
-            return Spectrum(path, file["star"][0], file["star"][1], True)
-    if (path := Path(str(star.spectrum))).suffix.lower() == ".fits" and path.is_file():
+    """The one spectrum that a star names: a built-in one, a FITS table, or two columns of text under any header."""
+    if bundle := builtin_file(str(star.spectrum)):
+        with open_hdf5(bundle) as file:
+            return Spectrum(bundle, wavelength=file["star"][0], flux=file["star"][1], has_unit=True)
+    path = Path(str(star.spectrum))
+    if path.suffix.lower() == ".fits" and path.is_file():
         return read_fits(path, star, star.log_g)  # type: ignore[arg-type]
-    lines = read_text(path)[:100_000].split("\n")
-    header = "\n".join(takewhile(lambda line: not re.match(r"\s*[-+.]*\d", line), lines))
-    return _converted(path, star, read_curve(path), _in_header(header) if header.strip() else (None, None))
+    lines = read_text(path)[:_LONGEST_HEADER].split("\n")
+    header = "\n".join(takewhile(lambda line: not STARTS_WITH_NUMBER.match(line), lines))
+    return _converted(path, star, read_curve(path), _units_in_header(header))

@@ -1,4 +1,7 @@
-"""Which table is whose, among the files, folders, built-in sets and public sets that a user names."""
+"""Finds the opacity tables in the files, folders, built-in sets and public sets that a user names.
+
+Finding a table does not open it. So a file that is damaged, or not yet downloaded, is a fault only if it is needed.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -15,9 +18,12 @@ from . import bundled, exotransmit, hdf5, hitran, nemesis
 from .labels import best_label, gas_in_label
 from .tables import GasTable, PairTable
 
-# A format is a module with `holds(path) -> "gas", "pair" or ""`, `identify(path) -> gas or None` and `read(path, gas)`.
+# The formats of gases' tables, by suffix. Each is a module with three functions:
+#   holds(path) returns "gas", "pair", or None if the file is no opacity table;
+#   identify(path) returns the gas that the file's contents name, or None;
+#   read(path, gas) returns a GasTable.
 FORMATS = {".h5": hdf5, ".hdf5": hdf5, ".kta": nemesis, ".dat": exotransmit}
-_PICKLES = (".pickle", ".pkl", ".db")
+_PICKLE_SUFFIXES = (".pickle", ".pkl", ".db")
 
 Source = str | Path
 Table = TypeVar("Table", GasTable, PairTable)
@@ -25,6 +31,7 @@ Table = TypeVar("Table", GasTable, PairTable)
 
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
+    """Turn whatever a malformed file makes a reader raise into a `ModelError` that names the file."""
     try:
         yield
     except ModelError:
@@ -35,12 +42,12 @@ def _reading(path: Path) -> Iterator[None]:
 
 @dataclass(frozen=True)
 class Entry(Generic[Table]):
-    """A table that has been found but not opened. Its subject is a gas, or the two of a pair."""
+    """A table that has been found, but not opened."""
 
-    subject: tuple[str, ...]
+    subject: tuple[str, ...]  # its gas, or the two of a collision pair; none if only its wavelengths are wanted
     path: Path
     reader: Callable[[], Table]
-    download: public.Download | None = None
+    download: public.Download | None = None  # where it comes from, if it belongs to a public set
 
     def open(self) -> Table:
         if self.download:
@@ -49,119 +56,176 @@ class Entry(Generic[Table]):
             return self.reader()
 
 
-def _search(source: Source, examine: Callable[[Path, bool], list[Entry[Table]]]) -> list[Entry[Table]]:
-    """`examine` is told whether the user named that one file. Subfolders give what the folder itself has not."""
+def _subject_key(entry: Entry) -> frozenset:
+    """A key that is the same for all tables of one gas or pair, however those are spelled or ordered."""
+    return frozenset(identity(gas) for gas in entry.subject)
+
+
+def _visible_files(folder: Path) -> list[Path]:
+    """The files in a folder and in all its subfolders, sorted, without those that a leading dot hides."""
+    files = []
+    for path in sorted(folder.rglob("*")):
+        is_hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
+        if path.is_file() and not is_hidden:
+            files.append(path)
+    return files
+
+
+def _search(source: Source, examine: Callable[[Path, bool], Entry[Table] | None]) -> list[Entry[Table]]:
+    """The tables in a file or a folder. Subfolders supply only the gases or pairs that the folder itself lacks.
+
+    `examine(path, is_named)` finds the table in one file. It is stricter if the user named that file itself.
+    """
+
+    def entries_in(files: list[Path], is_named: bool) -> list[Entry[Table]]:
+        found = [examine(file, is_named) for file in files]
+        return [entry for entry in found if entry is not None]
+
     path = Path(source)
+    if path.is_file():
+        return entries_in([path], is_named=True)
     if not path.is_dir():
-        if not path.is_file():
-            raise ModelError(f'{path}: no such file or folder; give a path, "builtin:wasp43" or {public.SET_NAMES}')
-        return examine(path, True)
-    files = [
-        f for f in sorted(path.rglob("*")) if f.is_file() and not any(p[0] == "." for p in f.relative_to(path).parts)
-    ]
-    if (pickles := [f for f in files if f.suffix.lower() in _PICKLES and f.parent == path]) and examine is _examine_gas:
-        if not any(file.suffix.lower() in FORMATS for file in files):
-            raise _refuse_pickle(pickles[0])
-        warn(str(_refuse_pickle(pickles[0])))
-    top = [entry for file in files if file.parent == path for entry in examine(file, False)]
-    nested = [entry for file in files if file.parent != path for entry in examine(file, False)]
-    return top + [entry for entry in nested if _key(entry) not in set(map(_key, top))]
+        raise ModelError(f'{path}: no such file or folder; give a path, "builtin:wasp43" or {public.SET_NAMES}')
+    files = _visible_files(path)
+    at_top = entries_in([file for file in files if file.parent == path], is_named=False)
+    nested = entries_in([file for file in files if file.parent != path], is_named=False)
+    subjects_at_top = {_subject_key(entry) for entry in at_top}
+    return at_top + [entry for entry in nested if _subject_key(entry) not in subjects_at_top]
 
 
-def _key(entry: Entry) -> frozenset:
-    return frozenset(map(identity, entry.subject))
+def _is_pickle(path: Path) -> bool:
+    return path.suffix.lower() in _PICKLE_SUFFIXES
 
 
-def _refuse_pickle(path: Path) -> ModelError:
-    return ModelError(
-        f"{path}: a pickle can run code when opened, so it is not read; use a TauREx .h5 or a HITRAN .cia"
+def _pickle_refusal(path: Path) -> str:
+    return f"{path}: a pickle can run code when opened, so it is not read; use a TauREx .h5 or a HITRAN .cia"
+
+
+def _check_for_pickles(folder: Path) -> None:
+    """Warn that a folder's pickles are not read, or raise that if it has no other tables of gases."""
+    files = _visible_files(folder)
+    pickles = [file for file in files if _is_pickle(file) and file.parent == folder]
+    if not pickles:
+        return
+    if not any(file.suffix.lower() in FORMATS for file in files):
+        raise ModelError(_pickle_refusal(pickles[0]))
+    warn(_pickle_refusal(pickles[0]))
+
+
+def _examine_gas(path: Path, is_named: bool) -> Entry[GasTable] | None:
+    """The table of a gas in a file, or None if it is some other file in a folder of tables."""
+    if is_named and _is_pickle(path):
+        raise ModelError(_pickle_refusal(path))
+    file_format = FORMATS.get(path.suffix.lower())
+    if file_format is None:
+        if is_named:
+            raise ModelError(f"{path}: not a known format of gas opacities; those are {', '.join(FORMATS)}")
+        return None
+
+    gas = gas_in_label(path.stem)
+    contents = None
+    try:
+        with _reading(path):
+            contents = file_format.holds(path)
+            gas = best_label(file_format.identify(path), gas)
+    except ModelError as error:
+        # The table of an unknown isotopologue must not pass for that of the gas in its name.
+        is_misnamed = contents and gas and "isotope" in str(error)
+        if is_named or is_misnamed:
+            raise
+        if not gas:  # If the name tells the gas, the fault is raised when that gas is needed.
+            warn(str(error))
+
+    if contents == "pair" and not is_named:
+        return None
+    if gas:
+        return Entry((gas,), path, partial(file_format.read, path, gas))
+    if contents is None and not is_named:
+        return None
+    if contents != "gas":
+        with _reading(path):
+            file_format.read(path, "")  # This raises an error that says what is wrong with the file's layout.
+    raise ModelError(
+        f"{path}: neither its contents nor its name tell the gas; start its name with the formula, as in H2O_, "
+        "Fe+_ or 13C-16O__, or move it away"
     )
 
 
-def _examine_gas(path: Path, named: bool) -> list[Entry[GasTable]]:
-    if not (module := FORMATS.get(path.suffix.lower())):
-        if named and path.suffix.lower() in _PICKLES:
-            raise _refuse_pickle(path)
-        if named:
-            raise ModelError(f"{path}: not a known format of gas opacities; those are {', '.join(FORMATS)}")
-        return []
-    gas, holds = gas_in_label(path.stem), ""
+def _examine_pair(path: Path, is_named: bool) -> Entry[PairTable] | None:
+    """The table of a collision pair in a file, or None if it is some other file in a folder of tables."""
+    if is_named and _is_pickle(path):
+        raise ModelError(_pickle_refusal(path))
+    is_hdf5 = FORMATS.get(path.suffix.lower()) is hdf5
+    file_format = hdf5 if is_hdf5 else hitran
     try:
         with _reading(path):
-            holds = module.holds(path)
-            gas = best_label(module.identify(path), gas)
-    except ModelError as error:
-        if named or (holds and gas and "isotope" in str(error)):
-            raise
-        if not gas:  # else it matters only if its gas is needed
-            warn(str(error))
-    if holds == "pair" and not named:
-        return []
-    if not gas and (holds or named):
-        if holds != "gas":
-            Entry(("",), path, partial(module.read, path, "")).open()  # it says what is wrong with the layout
-        raise ModelError(
-            f"{path}: neither its contents nor its name tell the gas; start its name with the formula, as in H2O_, "
-            "Fe+_ or 13C-16O__, or move it away"
-        )
-    return [Entry((gas,), path, partial(module.read, path, gas))] if gas else []
-
-
-def _examine_pair(path: Path, named: bool) -> list[Entry[PairTable]]:
-    if named and path.suffix.lower() in _PICKLES:
-        raise _refuse_pickle(path)
-    module = hdf5 if FORMATS.get(path.suffix.lower()) is hdf5 else hitran
-    try:
-        with _reading(path):
-            if not (named or path.suffix.lower() == ".cia" or (module is hdf5 and hdf5.holds(path) == "pair")):
-                return []
-            pair = module.identify_pair(path)
+            holds_pair = is_named or path.suffix.lower() == ".cia" or (is_hdf5 and hdf5.holds(path) == "pair")
+            if not holds_pair:
+                return None
+            pair = file_format.identify_pair(path)
     except ModelError:
-        if named or (not (pair := hitran.pair_in_name(path)) and module is hitran):
+        if is_named:
             raise
-    return [Entry(pair, path, partial(module.read_pair, path))] if pair else []
+        # If the name tells the pair, the fault is raised when that pair is needed.
+        pair = hitran.pair_in_name(path)
+        if pair is None:
+            if is_hdf5:  # It may well be the table of a gas.
+                return None
+            raise
+    return Entry(pair, path, partial(file_format.read_pair, path))
 
 
 def find_gases(sources: Sequence[Source]) -> list[Entry[GasTable]]:
+    """All the cross-sections and k-tables in these sources."""
     entries = []
     for source in sources:
         if bundle := builtin_file(source):
-            gases = bundled.contents(bundle, "gases")
-            entries += [Entry((gas,), bundle, partial(bundled.read_gas, bundle, gas)) for gas in gases]
+            for gas in bundled.contents(bundle, "gases"):
+                entries.append(Entry((gas,), bundle, partial(bundled.read_gas, bundle, gas)))
         elif source in public.GAS_SETS:
-            for gas, item in public.GAS_SETS[str(source)].items():
-                entries.append(Entry((gas,), item.path, partial(FORMATS[item.path.suffix].read, item.path, gas), item))
+            for gas, download in public.GAS_SETS[str(source)].items():
+                reader = partial(FORMATS[download.path.suffix].read, download.path, gas)
+                entries.append(Entry((gas,), download.path, reader, download))
         else:
+            if Path(source).is_dir():
+                _check_for_pickles(Path(source))
             entries += _search(source, _examine_gas)
     return entries
 
 
 def find_pairs(sources: Sequence[Source]) -> list[Entry[PairTable]]:
+    """All the tables of collision-induced absorption in these sources."""
     entries = []
     for source in sources:
         if bundle := builtin_file(source):
-            names = bundled.contents(bundle, "cia")
-            entries += [Entry(tuple(n.split("-")), bundle, partial(bundled.read_pair, bundle, n)) for n in names]
+            for name in bundled.contents(bundle, "cia"):
+                entries.append(Entry(tuple(name.split("-")), bundle, partial(bundled.read_pair, bundle, name)))
         elif source == "hitran":
-            for name, item in public.HITRAN.items():
-                entries.append(Entry(tuple(name.split("-")), item.path, partial(hitran.read_pair, item.path), item))
+            for name, download in public.HITRAN.items():
+                reader = partial(hitran.read_pair, download.path)
+                entries.append(Entry(tuple(name.split("-")), download.path, reader, download))
         else:
             entries += _search(source, _examine_pair)
     return entries
 
 
 def distinct(entries: Sequence[Entry[Table]]) -> list[Entry[Table]]:
-    """Without those that were named twice."""
-    return list({(_key(entry), entry.path.resolve()): entry for entry in entries}.values())
+    """The entries without repeats, which arise when a user names both a file and its folder."""
+    by_subject_and_file = {(_subject_key(entry), entry.path.resolve()): entry for entry in entries}
+    return list(by_subject_and_file.values())
 
 
-def one_each(entries: Sequence[Entry[PairTable]]) -> list[Entry[PairTable]]:
-    chosen: dict[frozenset, Entry[PairTable]] = {}
+def one_for_each_pair(entries: Sequence[Entry[PairTable]]) -> list[Entry[PairTable]]:
+    """The distinct entries. Raises a `ModelError` if two files hold the same pair."""
+    by_pair: dict[frozenset, Entry[PairTable]] = {}
     for entry in distinct(entries):
-        if (first := chosen.setdefault(_key(entry), entry)) is not entry:
-            raise two_tables("-".join(entry.subject), first.path, entry.path)
-    return list(chosen.values())
+        key = _subject_key(entry)
+        if key in by_pair:
+            raise two_tables_error("-".join(entry.subject), by_pair[key].path, entry.path)
+        by_pair[key] = entry
+    return list(by_pair.values())
 
 
-def two_tables(subject: str, first: Path, second: Path) -> ModelError:
+def two_tables_error(subject: str, first: Path, second: Path) -> ModelError:
+    """The error for two files between which the model cannot choose."""
     return ModelError(f"two tables for {subject} over the same wavelengths: {first} and {second}; list only one")

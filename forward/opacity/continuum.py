@@ -1,4 +1,7 @@
-"""Opacities that come from formulae: Rayleigh scattering and the negative hydrogen ion. Wavelengths are in µm."""
+"""Opacities that come from formulae: Rayleigh scattering, and the negative hydrogen ion H⁻.
+
+Wavelengths are in µm, and temperatures in K.
+"""
 
 import numpy as np
 
@@ -7,14 +10,31 @@ from ..basics.constants import BOLTZMANN, SECOND_RADIATION
 RAYLEIGH_CITATION = "Dalgarno & Williams (1962), ApJ 136, 690"
 H_MINUS_CITATION = "John (1988), A&A 193, 189"
 
-# Static polarisabilities in 1e-24 cm^3 (CRC Handbook of Chemistry and Physics).
-POLARISABILITY = {"He": 0.205, "H": 0.667, "H2O": 1.45, "CO": 1.95, "CO2": 2.911, "CH4": 2.593, "NH3": 2.26}
-POLARISABILITY |= {"N2": 1.740, "O2": 1.581, "HCN": 2.59, "C2H2": 3.33, "C2H4": 4.252, "H2S": 3.78, "SO2": 3.72}
+# Static polarisabilities in 1e-24 cm^3 (CRC Handbook of Chemistry and Physics). Gases without one do not scatter.
+POLARISABILITY = {
+    "He": 0.205,
+    "H": 0.667,
+    "H2O": 1.45,
+    "CO": 1.95,
+    "CO2": 2.911,
+    "CH4": 2.593,
+    "NH3": 2.26,
+    "N2": 1.740,
+    "O2": 1.581,
+    "HCN": 2.59,
+    "C2H2": 3.33,
+    "C2H4": 4.252,
+    "H2S": 3.78,
+    "SO2": 3.72,
+}
 
-# John (1988): the photodetachment threshold and Table 2; then Table 3, with rows n and columns A to F.
-_THRESHOLD = 1.6419
+H_MINUS_TEMPERATURES = np.geomspace(700, 10_000, 120)  # at which the model tabulates `h_minus`
+
+# The fits of John (1988). Table 2 gives the bound-free coefficients, and Table 3 the free-free ones, with a row for
+# each n and the columns A to F.
+_THRESHOLD = 1.6419  # µm, of photodetachment
 _BOUND_FREE = (152.519, 49.534, -118.858, 92.536, -34.194, 4.982)
-_FREE_FREE_SPLIT = 0.3645
+_FREE_FREE_SPLIT = 0.3645  # µm, between the blue fit and the red one
 _FREE_FREE_RED = (
     (0, 0, 0, 0, 0, 0),
     (2483.346, 285.827, -2054.291, 2827.776, -1341.537, 208.952),
@@ -30,39 +50,50 @@ _FREE_FREE_BLUE = (
     (115.5291, 169.6374, -245.6490, 114.2430, -21.9972, 1.5097),
 )
 _FREE_FREE_COLDEST = 1400.0  # K; the fit is not valid below
-H_MINUS_TEMPERATURES = np.geomspace(700, 10_000, 120)
 
 
 def rayleigh_h2(wavelength: np.ndarray) -> np.ndarray:
-    """cm^2 per molecule."""
+    """The Rayleigh cross-section of H2, in cm^2 per molecule (Dalgarno & Williams 1962)."""
     angstrom = wavelength * 1e4
     return 8.14e-13 / angstrom**4 + 1.28e-6 / angstrom**6 + 1.61 / angstrom**8
 
 
 def rayleigh_per_polarisability(wavelength: np.ndarray) -> np.ndarray:
-    """cm^2 for a polarisability of 1e-24 cm^3; the cross-section goes as its square."""
-    return 128 * np.pi**5 / 3 * 1e-48 / (wavelength * 1e-4) ** 4
+    """The Rayleigh cross-section (128 π⁵ / 3) α² / λ⁴, in cm^2, for a polarisability α of 1e-24 cm^3."""
+    centimetres = wavelength * 1e-4
+    return 128 * np.pi**5 / 3 * 1e-48 / centimetres**4
 
 
 def h_minus_bound_free(wavelength: np.ndarray) -> np.ndarray:
-    """The photodetachment cross-section, in cm^2 per ion."""
-    excess = np.sqrt(np.maximum(1 / wavelength - 1 / _THRESHOLD, 0))
-    return 1e-18 * (wavelength * excess) ** 3 * np.polynomial.polynomial.polyval(excess, _BOUND_FREE)
+    """The photodetachment cross-section of H⁻, in cm^2 per ion (John 1988).
+
+    It is 1e-18 λ³ x³ Σ_n C_n x^(n − 1), where x = √(1/λ − 1/λ₀), and is zero beyond the threshold λ₀.
+    """
+    x = np.sqrt(np.maximum(1 / wavelength - 1 / _THRESHOLD, 0))
+    return 1e-18 * (wavelength * x) ** 3 * np.polynomial.polynomial.polyval(x, _BOUND_FREE)
 
 
 def h_minus_free_free(wavelength: np.ndarray, temperature: float) -> np.ndarray:
-    """cm^4 per dyne: per hydrogen atom and unit electron pressure, stimulated emission included."""
+    """The free-free absorption of H⁻ per hydrogen atom and unit electron pressure, in cm^4 per dyne (John 1988).
+
+    It is 1e-29 Σ_n θ^((n + 1) / 2) (A_n λ² + B_n + C_n / λ + D_n / λ² + E_n / λ³ + F_n / λ⁴), where θ = 5040 K / T.
+    That includes stimulated emission.
+    """
     theta = 5040 / max(temperature, _FREE_FREE_COLDEST)
-    powers = wavelength[:, None] ** np.array([2, 0, -1, -2, -3, -4])
-    red, blue = (
-        powers @ (theta ** (np.arange(len(table)) / 2 + 1) @ np.array(table))
-        for table in (_FREE_FREE_RED, _FREE_FREE_BLUE)
-    )
-    return 1e-29 * np.where(wavelength > _FREE_FREE_SPLIT, red, blue)
+    wavelength_powers = wavelength[:, None] ** np.array([2, 0, -1, -2, -3, -4])
+
+    def fit(coefficients: tuple) -> np.ndarray:
+        n = np.arange(1, len(coefficients) + 1)
+        return wavelength_powers @ (theta ** ((n + 1) / 2) @ np.array(coefficients))
+
+    return 1e-29 * np.where(wavelength > _FREE_FREE_SPLIT, fit(_FREE_FREE_RED), fit(_FREE_FREE_BLUE))
 
 
 def h_minus(wavelength: np.ndarray, temperature: float) -> np.ndarray:
-    """Both kinds, as the absorption of a pair of an H atom and an electron, in cm^5."""
-    saha = 0.750 * temperature**-2.5 * np.exp(SECOND_RADIATION / (_THRESHOLD * temperature))
-    bound_free = saha * -np.expm1(-SECOND_RADIATION / (wavelength * temperature)) * h_minus_bound_free(wavelength)
-    return (bound_free + h_minus_free_free(wavelength, temperature)) * BOLTZMANN * 1e7 * temperature
+    """The bound-free and free-free absorption of H⁻, in cm^5, as that of a pair of a hydrogen atom and an electron."""
+    # The Saha equation gives the number of ions per hydrogen atom and unit electron pressure.
+    ions = 0.750 * temperature**-2.5 * np.exp(SECOND_RADIATION / (_THRESHOLD * temperature))
+    stimulated_emission_factor = -np.expm1(-SECOND_RADIATION / (wavelength * temperature))
+    bound_free = ions * stimulated_emission_factor * h_minus_bound_free(wavelength)
+    per_electron_pressure = bound_free + h_minus_free_free(wavelength, temperature)
+    return per_electron_pressure * BOLTZMANN * 1e7 * temperature  # The pressure is n k T, and a joule is 1e7 erg.

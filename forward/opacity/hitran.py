@@ -1,7 +1,12 @@
-"""HITRAN collision-induced absorption (.cia): blocks of a header line and rows of cm^-1, cm^5 per molecule^2."""
+"""Reads HITRAN collision-induced absorption (.cia).
+
+Such a text file is a series of blocks. Each has a header line with the pair, its range of wavenumbers, its number of
+rows and its temperature. Each row has a wavenumber in cm^-1, and the absorption in cm^5 per molecule^2.
+"""
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,43 +15,64 @@ from ..files.arrays import Damaged
 from ..files.text import read_text
 from .tables import PairBlock, PairTable
 
-_HEADER = re.compile(r"\s*(?:eq-|n-)?([A-Za-z]\w*?)\s*-+\s*(?:eq-|n-)?([A-Za-z]\w*)\s+(.*)")
+# The prefixes eq- and n- stand for the equilibrium and the normal mixture of ortho and para hydrogen.
+_HEADER = re.compile(r"\s*(?:eq-|n-)?(?P<first>[A-Za-z]\w*?)\s*-+\s*(?:eq-|n-)?(?P<second>[A-Za-z]\w*)\s+(?P<rest>.*)")
+_ROW_COUNT_COLUMNS = slice(40, 47)
+_TEMPERATURE_COLUMNS = slice(47, 54)
+_LONGEST_HEADER = 500  # characters
+_IMPOSSIBLE_ABSORPTION = 1e-30  # cm^5 per molecule^2
 
 
-def _parse_header(line: str) -> tuple[tuple[str, str], int, float]:
+class _Header(NamedTuple):
+    pair: tuple[str, str]
+    rows: int
+    temperature: float  # K
+
+
+def _parse_header(line: str) -> _Header:
     match = _HEADER.match(line)
     if not match:
         raise ValueError(f"expected a block's header, but found '{line.strip()[:40]}'")
+    pair = (match["first"], match["second"])
+    fields = match["rest"].split()
     try:
-        fields = match[3].split()
-        return (match[1], match[2]), int(fields[2]), float(fields[3])
-    except (ValueError, IndexError):  # wide numbers run together; the columns are fixed
-        return (match[1], match[2]), int(line[40:47]), float(line[47:54])
+        return _Header(pair, int(fields[2]), float(fields[3]))
+    except (ValueError, IndexError):  # Wide numbers run together, but their columns are fixed.
+        return _Header(pair, int(line[_ROW_COUNT_COLUMNS]), float(line[_TEMPERATURE_COLUMNS]))
 
 
 def identify_pair(path: Path) -> tuple[str, str]:
+    """The two gases that the file's first header names."""
     with path.open(encoding="utf-8-sig", errors="replace") as file:
-        line = file.readline(500)
-    if len(line) < 500 and not line.endswith("\n"):
+        line = file.readline(_LONGEST_HEADER)
+    if len(line) < _LONGEST_HEADER and not line.endswith("\n"):
         raise Damaged(path, "it ends within its first line")
-    return _parse_header(line)[0]
+    return _parse_header(line).pair
 
 
 def pair_in_name(path: Path) -> tuple[str, str] | None:
+    """The two gases with which the file's name starts, as in H2-He_2011.cia, or None."""
     match = re.match(r"([A-Za-z0-9]+)-([A-Za-z0-9]+)", path.name)
-    return (match[1], match[2]) if match and molecular_mass(match[1]) and molecular_mass(match[2]) else None
+    if match and molecular_mass(match[1]) and molecular_mass(match[2]):
+        return match[1], match[2]
+    return None
 
 
 def read_pair(path: Path) -> PairTable:
+    """All the blocks of a file."""
     lines = [line for line in read_text(path).split("\n") if line.strip()]
-    pair, blocks, at = identify_pair(path), [], 0
-    while at < len(lines):
-        _, count, temperature = _parse_header(lines[at])
-        if count < 1 or at + count >= len(lines):
-            raise Damaged(path, f"its block at {temperature:g} K is cut short")
-        rows = np.loadtxt(lines[at + 1 : at + 1 + count], usecols=(0, 1), ndmin=2)
-        if not np.isfinite(rows).all() or np.abs(rows[:, 1]).max() > 1e-30:
-            raise ValueError(f"its block at {temperature:g} K has values that cannot be in cm^5 per molecule^2")
-        blocks.append(PairBlock(temperature, *rows[np.argsort(rows[:, 0])].T))
-        at += count + 1
+    pair = identify_pair(path)
+    blocks = []
+    header_line = 0
+    while header_line < len(lines):
+        header = _parse_header(lines[header_line])
+        next_header_line = header_line + 1 + header.rows
+        if header.rows < 1 or next_header_line > len(lines):
+            raise Damaged(path, f"its block at {header.temperature:g} K is cut short")
+        rows = np.loadtxt(lines[header_line + 1 : next_header_line], usecols=(0, 1), ndmin=2)
+        wavenumber, absorption = rows[np.argsort(rows[:, 0])].T
+        if not np.isfinite(rows).all() or np.abs(absorption).max() > _IMPOSSIBLE_ABSORPTION:
+            raise ValueError(f"its block at {header.temperature:g} K has values that cannot be in cm^5 per molecule^2")
+        blocks.append(PairBlock(header.temperature, wavenumber, absorption))
+        header_line = next_header_line
     return PairTable(pair, path, blocks)

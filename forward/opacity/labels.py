@@ -1,11 +1,11 @@
-"""Which gas a table's name speaks of, in the conventions of ExoMol, petitRADTRANS, NEMESIS and Exo-Transmit."""
+"""Tells a table's gas from its name, in the conventions of ExoMol, petitRADTRANS, NEMESIS and Exo-Transmit."""
 
 import re
 
 from ..atmosphere.species import COMMON, atoms_in, atoms_of, mass_numbers, plain_name
 
-# HITRAN's codes for the rarer isotopologues, in the order in which NEMESIS numbers them from 2.
-RARER = {
+# The rarer isotopologues by their HITRAN codes, in the order in which NEMESIS numbers them from 2.
+RARER_ISOTOPOLOGUES = {
     "H2O": {"181": "1H2-18O", "171": "1H2-17O", "162": "HDO", "182": "1H-2H-18O"},
     "CO2": {"636": "13C-16O2", "628": "16O-12C-18O", "627": "16O-12C-17O", "638": "16O-13C-18O", "637": "16O-13C-17O"},
     "CO": {"36": "13C-16O", "28": "12C-18O", "27": "12C-17O", "38": "13C-18O", "37": "13C-17O"},
@@ -14,44 +14,85 @@ RARER = {
     "HCN": {"134": "1H-13C-14N", "125": "1H-12C-15N"},
     "H2S": {"131": "1H2-33S", "141": "1H2-34S"},
 }
-_POSITIVE, _NEGATIVE = ("p", "+", "plus", "II"), ("m", "-", "minus")
+
+# The words that mark an ion when they follow a formula, as in Fe_p.
+_POSITIVE = ("p", "+", "plus", "II")
+_NEGATIVE = ("m", "-", "minus")
+_END_OF_FIELD = ""
+
+_COMMON_BY_LOWER_CASE = {gas.lower(): gas for gas in COMMON}
 
 
-def _formula(word: str, is_first: bool) -> str | None:
-    word = re.sub(r"-NatAbund(?=\+?$)", "", re.sub(r"^([A-Z][a-z]?)II$", r"\1+", word))
-    common, (head, _, tail) = {gas.lower(): gas for gas in COMMON}, word.partition("-")
-    if word.lower() in common and (word.islower() or not atoms_in(word)):
-        return common[word.lower()]
-    if atoms_in(word) and (is_first or "-" in word or plain_name(word) in COMMON or word[0].isdigit() or "+" in word):
-        return word
-    if tail and not atoms_in(tail.partition("-")[0]) and not re.match(r"\d+[A-Z]", tail):  # as in H2O-POKAZATEL
-        return _formula(head, is_first)
+def _words_in(label: str) -> list[str]:
+    """A label's words. "__" and "." part it into fields, and a mark ends each, as no word qualifies another field's."""
+    words = []
+    for label_field in re.split(r"__|\.", label.strip().removeprefix("opac")):
+        words += re.split(r"[_\s]", label_field)
+        words.append(_END_OF_FIELD)
+    return words
+
+
+def _formula_in(word: str, is_first: bool) -> str | None:
+    """The chemical formula that one word of a label stands for, if any."""
+    word = re.sub(r"^([A-Z][a-z]?)II$", r"\1+", word)  # FeII is Fe+.
+    word = re.sub(r"-NatAbund(?=\+?$)", "", word)
+    is_formula = atoms_in(word) is not None
+    if word.lower() in _COMMON_BY_LOWER_CASE and (word.islower() or not is_formula):  # as in h2o or TIO
+        return _COMMON_BY_LOWER_CASE[word.lower()]
+    if is_formula:
+        # Many an acronym is a formula too, so a later word needs some further sign that it means a gas.
+        looks_like_gas = plain_name(word) in COMMON or word[0].isdigit() or "-" in word or "+" in word
+        if is_first or looks_like_gas:
+            return word
+
+    # A hyphen may join a formula to something else, as in H2O-POKAZATEL.
+    head, _, tail = word.partition("-")
+    tail_continues_formula = atoms_in(tail.partition("-")[0]) or re.match(r"\d+[A-Z]", tail)
+    if tail and not tail_continues_formula:
+        return _formula_in(head, is_first)
     return None
+
+
+def _qualified(gas: str, later_words: list[str]) -> str | None:
+    """The gas, or the isotopologue or ion of it that the next word calls for. None is an ion that the model lacks."""
+    qualifier = later_words[0]
+    if qualifier in RARER_ISOTOPOLOGUES.get(gas, {}):  # as in CO_36
+        return RARER_ISOTOPOLOGUES[gas][qualifier]
+    first_element = next(iter(atoms_of(gas)))
+    rarer_mass_numbers = mass_numbers(first_element)[1:5]
+    if qualifier.isdigit() and int(qualifier) in rarer_mass_numbers and not gas[0].isdigit():  # as in TiO_46
+        return qualifier + gas
+    if qualifier in _POSITIVE:
+        is_doubly_ionised = later_words[1] in _POSITIVE
+        return None if is_doubly_ionised else f"{gas}+"
+    return None if qualifier in _NEGATIVE else gas
 
 
 def gas_in_label(label: str) -> str | None:
-    """H2O for "1H2-16O__POKAZATEL", "opacH2O" or "h2o_R1000"; OH+ for "16O-1H_p"; None if it is not understood."""
-    words = re.split(r"__|\.", re.sub(r"^opac", "", label.strip()))
-    words = [word for part in words for word in [*re.split(r"[_\s]", part), ""]]
+    """The gas that a file's name or a table's label speaks of, or None if it is not understood.
+
+    That is H2O for "1H2-16O__POKAZATEL", "opacH2O" or "h2o_R1000", and OH+ for "16O-1H_p".
+    """
+    words = _words_in(label)
     for position, word in enumerate(words):
-        if word == "k" and len(words) > 2:  # as in "k_H2O"
+        is_prefix = word == "k" and len(words) > 2  # The k of k_H2O is not potassium.
+        if word == _END_OF_FIELD or is_prefix:
             continue
-        if not (word and (gas := _formula(word, position == 0))):
-            continue
-        gas, following = plain_name(gas), words[position + 1]
-        first = next(iter(atoms_of(gas)))
-        if following in RARER.get(gas, {}):
-            return RARER[gas][following]
-        if following.isdigit() and int(following) in mass_numbers(first)[1:5] and not gas[0].isdigit():  # TiO_46
-            return following + gas
-        if following in _POSITIVE and words[position + 2] in _POSITIVE:
-            return None
-        return None if following in _NEGATIVE else gas + "+" * (following in _POSITIVE)
+        if formula := _formula_in(word, is_first=position == 0):
+            return _qualified(plain_name(formula), words[position + 1 :])
     return None
 
 
+def _is_ion_or_isotopologue(gas: str) -> bool:
+    return gas[0].isdigit() or "D" in gas or "+" in gas
+
+
 def best_label(stated: str | None, named: str | None) -> str | None:
-    """What a file states prevails, unless its name tells an ion or isotopologue of that gas."""
-    if stated and named and atoms_of(stated) == atoms_of(named) and not re.search(r"^\d|D|\+", stated):
-        return named if re.search(r"^\d|D|\+", named) else stated
-    return stated or named
+    """A table's gas, from the one that its contents state and the one that its file's name tells.
+
+    The contents prevail, unless the name tells an ion or an isotopologue of the plain gas that they state.
+    """
+    if not stated or not named:
+        return stated or named
+    name_is_more_specific = _is_ion_or_isotopologue(named) and not _is_ion_or_isotopologue(stated)
+    return named if name_is_more_specific and atoms_of(named) == atoms_of(stated) else stated

@@ -1,4 +1,7 @@
-"""Every cloud's optical properties as one table: for spheres, from Mie theory over a log-normal spread of radii."""
+"""The optical properties of all of a planet's clouds, as one table.
+
+Those of spherical particles come from Mie theory, averaged over a log-normal distribution of radii.
+"""
 
 import math
 import os
@@ -7,61 +10,104 @@ from pathlib import Path
 
 import numpy as np
 
-from ..atmosphere.clouds import LARGEST, SIZES, SMALLEST
+from ..atmosphere.clouds import LARGEST_RADIUS, RADII_PER_KIND, SMALLEST_RADIUS
 from ..basics.errors import ModelError
 from ..files.text import read_numbers
 
 CITATION = "Prahl, miepython, doi:10.5281/zenodo.7949263"
-EXTINCTION, ALBEDO, ASYMMETRY = range(3)
-_RESOLUTION = 80  # of the wavelengths that are computed
-_RADII_PER_DECADE, _SIGMAS = 40, 3.5
-_LARGEST_SIZE_PARAMETER = 600  # beyond it, the efficiencies are held
+
+EXTINCTION, ALBEDO, ASYMMETRY = range(3)  # the properties in a row of the table
+_PROPERTIES = 3
+
+_RESOLUTION = 80  # λ / Δλ of the wavelengths at which Mie theory is evaluated
+_RADII_PER_DECADE = 40  # at which it is evaluated
+_SIGMAS = 3.5  # how far a distribution of radii is followed
+_LARGEST_SIZE_PARAMETER = 600  # 2πr / λ; larger spheres take the efficiencies that they have here
+_LARGEST_INDEX = 2000  # of n or k; a larger number is something else
 
 
 def read_indices(path: Path, wavelength: np.ndarray) -> np.ndarray:
-    """n - ik at these wavelengths (µm), from three columns: µm, n and k."""
+    """The complex refractive index n - ik at these wavelengths (µm), from a file of three columns: µm, n and k."""
     rows = read_numbers(path)
     if rows.shape[1] != 3:
         raise ModelError(f"{path}: expected three columns, the wavelength in µm, n and k, but found {rows.shape[1]}")
-    if (bad := (rows[:, 0] <= 0) | (rows[:, 1] <= 0) | (rows[:, 2] < 0) | (rows[:, 1:].max(axis=1) > 2000)).any():
+    tabulated, n, k = rows.T
+    is_bad = (tabulated <= 0) | (n <= 0) | (k < 0) | (np.maximum(n, k) > _LARGEST_INDEX)
+    if is_bad.any():
+        first_bad = is_bad.argmax()
         raise ModelError(
-            f"{path}: row {bad.argmax() + 1}, {rows[bad][0].tolist()}, is no refractive index; the wavelength and n "
+            f"{path}: row {first_bad + 1}, {rows[first_bad].tolist()}, is no refractive index; the wavelength and n "
             "must be positive, and k not negative"
         )
-    known, real, imaginary = rows[np.argsort(rows[:, 0], kind="stable")].T
-    if wavelength.min() < known[0] or wavelength.max() > known[-1]:
+    tabulated, n, k = rows[np.argsort(tabulated, kind="stable")].T
+    if wavelength.min() < tabulated[0] or wavelength.max() > tabulated[-1]:
         raise ModelError(
-            f"{path} covers {known[0]:.4g}-{known[-1]:.4g} µm, but the model needs {wavelength.min():.4g}-"
+            f"{path} covers {tabulated[0]:.4g}-{tabulated[-1]:.4g} µm, but the model needs {wavelength.min():.4g}-"
             f"{wavelength.max():.4g} µm; its first column must be in µm"
         )
-    return np.interp(wavelength, known, real) - 1j * np.interp(wavelength, known, imaginary)
+    return np.interp(wavelength, tabulated, n) - 1j * np.interp(wavelength, tabulated, k)
 
 
-def _of_spheres(path: Path, spread: float, wavelength: np.ndarray) -> np.ndarray:
-    os.environ.setdefault("MIEPYTHON_USE_JIT", "1")  # the same numbers, a hundred times sooner
-    import miepython
+def _mie_wavelengths(wavelength: np.ndarray) -> np.ndarray:
+    """Where to evaluate Mie theory: on a coarse grid, or at the model's wavelengths if those are no more."""
+    shortest = wavelength.min()
+    longest = wavelength.max()
+    count = math.ceil(_RESOLUTION * math.log(longest / shortest)) + 1
+    if len(wavelength) <= count:
+        return np.unique(wavelength)
+    return np.geomspace(shortest, longest, count)
 
-    low, high = wavelength.min(), wavelength.max()
-    nodes = np.geomspace(low, high, math.ceil(_RESOLUTION * math.log(high / low)) + 1)
-    nodes = np.unique(wavelength) if len(wavelength) <= len(nodes) else nodes
-    width, middles = math.log(spread), np.log(np.geomspace(SMALLEST, LARGEST, SIZES))
-    reach = _SIGMAS * width + 3 * width**2  # small spheres scatter in proportion to their volume squared
-    logs = np.arange(middles[0] - reach, middles[-1] + reach, math.log(10) / _RADII_PER_DECADE)
-    # The effective radius is the mean over the particles' area, whose spread is log-normal too.
-    areas = np.exp(-0.5 * ((logs - middles[:, None] + width**2 / 2) / width) ** 2)
-    per_volume = 0.75e4 * areas / (areas @ np.exp(logs))[:, None]
-    table = np.empty((len(nodes), 3, SIZES))
-    for row, node, index in zip(table, nodes, read_indices(path, nodes)):
-        sizes, of = np.unique(np.minimum(2 * np.pi * np.exp(logs) / node, _LARGEST_SIZE_PARAMETER), return_inverse=True)
-        extinction, scattering, _, asymmetry = (each[of] for each in miepython.efficiencies_mx(index, sizes))
-        total, scattered, forward = (np.array([extinction, scattering, scattering * asymmetry]) @ per_volume.T) + 1e-20
-        row[:] = np.log2(total), np.log2(np.minimum(scattered / total, 1)), (forward / scattered).clip(-0.5, 0.99)
-    return np.array([[np.interp(wavelength, nodes, values) for values in size] for size in table.T])
+
+def _size_distributions(size_spread: float) -> tuple[np.ndarray, np.ndarray]:
+    """Radii in µm (radius), and the weights (effective radius, radius) of the table's log-normal distributions.
+
+    The weights turn the spheres' efficiencies Q into a cross-section in cm^2 per cm^3 of particles. A sphere has 3 / 4r
+    of projected area per volume, so that is ¾ Σ a Q / Σ a r, where a is the particles' area at each radius.
+    """
+    sigma = math.log(size_spread)
+    log_effective = np.log(np.geomspace(SMALLEST_RADIUS, LARGEST_RADIUS, RADII_PER_KIND))
+    reach = _SIGMAS * sigma + 3 * sigma**2  # Small spheres scatter in proportion to their volume squared.
+    log_radii = np.arange(log_effective[0] - reach, log_effective[-1] + reach, math.log(10) / _RADII_PER_DECADE)
+    radii = np.exp(log_radii)
+    # The effective radius is the mean over the particles' area, whose distribution is log-normal too.
+    areas = np.exp(-0.5 * ((log_radii - log_effective[:, None] + sigma**2 / 2) / sigma) ** 2)
+    return radii, 0.75e4 * areas / (areas @ radii)[:, None]  # A cm is 1e4 µm.
+
+
+def _mie_efficiencies(refractive_index: complex, size_parameters: np.ndarray) -> np.ndarray:
+    """Q_ext, Q_sca and g Q_sca of single spheres, (3, sphere), where g is the asymmetry parameter."""
+    os.environ.setdefault("MIEPYTHON_USE_JIT", "1")  # This gives the same numbers a hundred times sooner.
+    import miepython  # This is slow to import.
+
+    distinct, of_sphere = np.unique(np.minimum(size_parameters, _LARGEST_SIZE_PARAMETER), return_inverse=True)
+    extinction, scattering, _, asymmetry = miepython.efficiencies_mx(refractive_index, distinct)
+    return np.array([extinction[of_sphere], scattering[of_sphere], (scattering * asymmetry)[of_sphere]])
+
+
+def _rows_of_particles(path: Path, size_spread: float, wavelength: np.ndarray) -> np.ndarray:
+    """One kind of particle's rows of the `cloud_table`: (effective radius, property, wavelength)."""
+    nodes = _mie_wavelengths(wavelength)
+    refractive_indices = read_indices(path, nodes)
+    radii, weights = _size_distributions(size_spread)
+    at_nodes = np.empty((RADII_PER_KIND, _PROPERTIES, len(nodes)))
+    for node in range(len(nodes)):
+        efficiencies = _mie_efficiencies(refractive_indices[node], 2 * np.pi * radii / nodes[node])
+        # The small addition keeps the logarithms and the ratios finite.
+        extinction, scattering, forward_scattering = efficiencies @ weights.T + 1e-20
+        at_nodes[:, EXTINCTION, node] = np.log2(extinction)
+        at_nodes[:, ALBEDO, node] = np.log2(np.minimum(scattering / extinction, 1))
+        at_nodes[:, ASYMMETRY, node] = (forward_scattering / scattering).clip(-0.5, 0.99)
+    return np.array([[np.interp(wavelength, nodes, spectrum) for spectrum in row] for row in at_nodes])
 
 
 def cloud_table(kinds: Sequence[tuple[Path, float]], wavelength: np.ndarray) -> np.ndarray:
-    """(row, 3, wavelength): log2 of the extinction (cm^2 per cm^3 of particles) and of the albedo; the asymmetry.
+    """The table (row, property, wavelength) of the grey cloud, and of particles with these files and size spreads.
 
-    A cloud's own numbers multiply the first two and add to the third, so the grey cloud's row is zero.
+    The properties are log2 of the extinction in cm^2 per cm^3 of particles, log2 of the single-scattering albedo, and
+    the asymmetry parameter. A column's cloud multiplies the first two by its numbers, and adds to the third, so the
+    grey cloud's row is zero. atmosphere/clouds.py gives the order of the rows.
     """
-    return np.vstack([np.zeros((1, 3, len(wavelength))), *(_of_spheres(*kind, wavelength) for kind in kinds)])
+    rows = [np.zeros((1, _PROPERTIES, len(wavelength)))]
+    for path, size_spread in kinds:
+        rows.append(_rows_of_particles(path, size_spread, wavelength))
+    return np.vstack(rows)

@@ -1,4 +1,4 @@
-"""Passing a user's options on to a sampler's own functions."""
+"""Passing a user's [sampler.options] on to the functions of a sampler's library."""
 
 import inspect
 from collections.abc import Callable, Collection, Iterator
@@ -8,19 +8,23 @@ from typing import Any
 from ..errors import InputError
 
 
-def arguments_of(function: Callable[..., Any], ours: Collection[str]) -> list[str]:
-    """The function's optional arguments, but for those that we must set."""
-    parameters = inspect.signature(function).parameters.values()
-    return [each.name for each in parameters if each.default is not each.empty and each.name not in ours]
+def optional_arguments(function: Callable[..., Any], reserved: Collection[str]) -> list[str]:
+    """The names of the function's optional arguments, except the `reserved` ones, which a user may not set."""
+    return [
+        parameter.name
+        for parameter in inspect.signature(function).parameters.values()
+        if parameter.default is not parameter.empty and parameter.name not in reserved
+    ]
 
 
-def pick(options: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+def select_options(options: dict[str, Any], names: Collection[str]) -> dict[str, Any]:
+    """Those of the options that have one of these names."""
     return {key: value for key, value in options.items() if key in names}
 
 
 @contextmanager
-def blaming(options: dict[str, Any]) -> Iterator[None]:
-    """A library's objection is a fault of the input, if the user passed options to it."""
+def attributing_errors_to(options: dict[str, Any]) -> Iterator[None]:
+    """Report a library's objection as a fault of the input, if the user passed any options to it."""
     try:
         yield
     except InputError:

@@ -1,1 +1,9 @@
-"""Samples a cheap surrogate of the model, and corrects the result by importance sampling. Start with `run`."""
+"""Samples a cheap surrogate of the model, and corrects the result by importance sampling.
+
+The config's key `sampler.shortcuts` allows this. Start with `run`, which gives the steps. The other modules are:
+
+- `model`: the surrogate itself.
+- `training`: fits it to the full model, with the two greedy algorithms in `selection`.
+- `importance_sampling`: turns its posterior and evidence into those of the full model.
+- `costs`: decides whether a surrogate would save time.
+"""

@@ -1,7 +1,11 @@
-"""What a run will cost, with shortcuts and without. Costs are counted and not timed, so that a run is reproducible."""
+"""What a run will cost, with a surrogate and without.
+
+Costs are counted in vector operations, the unit of `FastTransfer.work`. They are not timed, since they decide how a run
+proceeds, and a run must be reproducible.
+"""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,62 +13,139 @@ from forward.transfer.tables import TILE
 
 from ..retrieval import Retrieval
 from ..samplers import BUILT_IN
-from ..samplers.forecast import default_walks, folds_left, short_walks
-from .training import size_at
+from ..samplers.forecast import default_walks, e_folds_left, short_walks
+from .training import surrogate_size
 
-FEWEST_REWEIGHTED = 4000
-_OVERHEAD = 1.5e5  # what a call costs besides its columns, in the units of `FastTransfer.work`
-_PLOTTING = 25  # seconds
+FEWEST_REWEIGHTED = 4000  # samples at which the full model is evaluated, for importance sampling
 
+_CALL_OVERHEAD = 1.5e5  # what a likelihood call costs besides the radiative transfer
+_VECTORS_PER_TILE = 4
+_SCATTERING_COST = 3  # relative to absorption alone
+_COLUMNS_PER_BATCH = 4096
 
-def call_costs(problem: Retrieval, level: int) -> tuple[float, float]:
-    """Of a call of the full model and of a stand-in."""
-    globe, optics = problem.model.globe, problem.model.optics
-    values = globe.layout.values(problem.physical_draws(1, np.random.default_rng(0))[0][0])
-    columns = sum(len(each.layers) for _, each in globe.columns(values, bool(problem.points.views), False, 4096))
-    (picks, layers), part = size_at(problem, level), optics.fast.parts[0]
-    tiles = math.ceil((picks if part.k_absorbers else min(picks, len(optics.grid))) / TILE)
-    cheap = layers * tiles * 4 * (60 + 3 * len(part.linear_absorbers + part.k_absorbers))
-    cheap *= 3 if globe.atmosphere.scattering else 1
-    return _OVERHEAD + columns * globe.atmosphere.layers * optics.fast.work, _OVERHEAD + columns * cheap
+_TYPICAL_PRELIMINARY_RUNS = 2
+_TYPICAL_E_FOLDS_PER_PARAMETER = 3  # by which nested sampling shrinks the prior volume
+_TYPICAL_FULL_CALLS = 2 * FEWEST_REWEIGHTED  # of a run on a surrogate: for training, reweighting and the results
+_LEAST_SPEED_UP = 1.3  # for which a surrogate is used
+_PLOTTING_SECONDS = 25
 
 
-def pilot_size(problem: Retrieval) -> tuple[int, int]:
-    """Live points, and steps in a walk. Few points lose minor modes, where the stand-in would then be untrained."""
-    fewest = max(40, 2 * len(problem.names) + 4)
-    points = max(fewest, problem.config.sampler.live_points // 10)
-    return points, max(15, round(1.5 * len(problem.names) * math.sqrt(fewest / points)))
+class CallCosts(NamedTuple):
+    """The cost of one likelihood call."""
+
+    full: float
+    surrogate: float
+
+
+class PreliminaryRunSize(NamedTuple):
+    """dynesty's settings for a preliminary run."""
+
+    live_points: int
+    walks: int  # the steps in a walk
+
+
+class Forecast(NamedTuple):
+    """What a whole run is expected to take."""
+
+    calls: float
+    cpu_seconds: float
+
+
+class _Calls(NamedTuple):
+    """Numbers of likelihood calls."""
+
+    main_run: float  # of the user's sampler
+    preliminary_runs: float  # of all together
+
+
+def _column_count(problem: Retrieval) -> int:
+    """The atmospheric columns that one likelihood call traces, at a draw from the prior."""
+    globe = problem.model.globe
+    draws, _ = problem.physical_draws(1, np.random.default_rng(0))
+    values = globe.layout.values(draws[0])
+    needs_disc = bool(problem.points.views)
+    needs_limb = False
+    return sum(len(columns.layers) for _, columns in globe.columns(values, needs_disc, needs_limb, _COLUMNS_PER_BATCH))
+
+
+def _surrogate_column_cost(problem: Retrieval, level: int) -> int:
+    """The cost of one column of the surrogate: `FastTransfer.work`, with every absorber as a cross-section."""
+    optics = problem.model.optics
+    transfer = optics.fast.parts[0]
+    wavelengths, layers = surrogate_size(problem, level)
+    if not transfer.k_absorbers:  # a cross-section has no g-points, so each wavelength can be sampled only once
+        wavelengths = min(wavelengths, len(optics.grid))
+    vectors = math.ceil(wavelengths / TILE) * _VECTORS_PER_TILE
+    absorbers = len(transfer.linear_absorbers) + len(transfer.k_absorbers)
+    cost = layers * vectors * (60 + 3 * absorbers)
+    if problem.model.globe.atmosphere.scattering:
+        cost *= _SCATTERING_COST
+    return cost
+
+
+def call_costs(problem: Retrieval, level: int) -> CallCosts:
+    """The costs of the full model and of a surrogate. `level` is an index of `training.LEVELS`."""
+    model = problem.model
+    columns = _column_count(problem)
+    return CallCosts(
+        full=_CALL_OVERHEAD + columns * model.globe.atmosphere.layers * model.optics.fast.work,
+        surrogate=_CALL_OVERHEAD + columns * _surrogate_column_cost(problem, level),
+    )
+
+
+def preliminary_run_size(problem: Retrieval) -> PreliminaryRunSize:
+    """A tenth of the main run's live points. Too few would lose minor modes, where no surrogate is then trained."""
+    ndim = len(problem.names)
+    fewest = max(40, 2 * ndim + 4)
+    live_points = max(fewest, problem.config.sampler.live_points // 10)
+    walks = max(15, round(1.5 * ndim * math.sqrt(fewest / live_points)))
+    return PreliminaryRunSize(live_points, walks)
 
 
 def sampler_options(problem: Retrieval) -> dict[str, Any]:
+    """The config's [sampler.options], with dynesty's shorter walks as a default if `sampler.shortcuts` is on."""
     settings = problem.config.sampler
-    shortens = settings.shortcuts and settings.name == "dynesty" and "sample" not in settings.options
-    return ({"walks": short_walks(len(problem.names), settings.live_points)} if shortens else {}) | settings.options
+    defaults = {}
+    if settings.shortcuts and settings.name == "dynesty" and "sample" not in settings.options:
+        defaults["walks"] = short_walks(len(problem.names), settings.live_points)
+    return defaults | settings.options
 
 
-def _calls_per_fold(problem: Retrieval) -> tuple[float, float]:
-    """Of the user's sampler, and of two pilots. UltraNest's slices take about three times as many as the walks."""
-    settings, walks = problem.config.sampler, sampler_options(problem).get("walks")
+def _calls_for(problem: Retrieval, e_folds: float) -> _Calls:
+    """The calls that shrink the prior volume by this many e-folds. Each e-fold takes a walk for every live point."""
+    settings = problem.config.sampler
+    walks = sampler_options(problem).get("walks")
     if not isinstance(walks, int):
-        walks = default_walks(len(problem.names)) * (3 if settings.name == "ultranest" else 1)
-    return settings.live_points * walks, 2 * math.prod(pilot_size(problem))
+        walks = default_walks(len(problem.names))
+        if settings.name == "ultranest":
+            walks *= 3  # its slices take about three times as many calls
+    preliminary = preliminary_run_size(problem)
+    return _Calls(
+        main_run=e_folds * (settings.live_points * walks),
+        preliminary_runs=e_folds * (_TYPICAL_PRELIMINARY_RUNS * preliminary.live_points * preliminary.walks),
+    )
 
 
-def expected_gain(problem: Retrieval) -> float:
-    """By how much shortcuts should shorten the run, with all that they cost; 1 if they are not taken."""
+def expected_speed_up(problem: Retrieval) -> float:
+    """The factor by which a surrogate should shorten the run, with all that it costs. It is 1 if none is to be used."""
     settings = problem.config.sampler
     if not settings.shortcuts or settings.name not in BUILT_IN or problem.model.globe.geometry.gauss_points:
         return 1.0
-    full, cheap = call_costs(problem, 0)
-    calls, pilots = (3 * len(problem.names) * each for each in _calls_per_fold(problem))
-    gain = calls * full / ((calls + pilots) * cheap + 2 * FEWEST_REWEIGHTED * full)
-    return gain if gain > 1.3 else 1.0
+    cost = call_costs(problem, level=0)
+    calls = _calls_for(problem, _TYPICAL_E_FOLDS_PER_PARAMETER * len(problem.names))
+    without_surrogate = calls.main_run * cost.full
+    with_surrogate = (calls.main_run + calls.preliminary_runs) * cost.surrogate + _TYPICAL_FULL_CALLS * cost.full
+    speed_up = without_surrogate / with_surrogate
+    return speed_up if speed_up > _LEAST_SPEED_UP else 1.0
 
 
-def forecast(problem: Retrieval, log_likelihoods: np.ndarray, seconds: float) -> tuple[float, float]:
-    """The calls and the CPU seconds of a whole run, from ln L at draws from the prior and the time of one."""
-    calls, pilots = (folds_left(log_likelihoods, len(problem.names)) * each for each in _calls_per_fold(problem))
-    if expected_gain(problem) == 1:
-        return calls, (calls + FEWEST_REWEIGHTED) * seconds + _PLOTTING
-    full, cheap = call_costs(problem, 1)
-    return calls + pilots, ((calls + pilots) * cheap / full + 2 * FEWEST_REWEIGHTED) * seconds + _PLOTTING
+def forecast(problem: Retrieval, log_likelihoods: np.ndarray, seconds_per_call: float) -> Forecast:
+    """The calls and CPU time of a whole run, from the full model's ln L at draws from the prior, and its speed."""
+    calls = _calls_for(problem, e_folds_left(log_likelihoods, len(problem.names)))
+    if expected_speed_up(problem) == 1:
+        full_calls = calls.main_run + FEWEST_REWEIGHTED  # the results take about that many
+        return Forecast(calls.main_run, full_calls * seconds_per_call + _PLOTTING_SECONDS)
+    cost = call_costs(problem, level=1)
+    surrogate_calls = calls.main_run + calls.preliminary_runs
+    equivalent_full_calls = surrogate_calls * cost.surrogate / cost.full + _TYPICAL_FULL_CALLS
+    return Forecast(surrogate_calls, equivalent_full_calls * seconds_per_call + _PLOTTING_SECONDS)

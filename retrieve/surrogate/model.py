@@ -1,4 +1,12 @@
-"""The model on fewer layers and a few picks in each band, with a correction that is linear in the parameters."""
+"""The surrogate: the forward model on fewer layers and a few sampled wavelengths, with a linear correction.
+
+For the parameters x, its prediction of each data point is
+
+    m(x) = coarse(x) + c₀ + Σ_j c_j z_j(x).
+
+`coarse` is the same physics as the full model, with each band as a weighted mean of a few wavelengths or g-points. The
+features z are the standardised parameters. `training` chooses the wavelengths, their weights and the coefficients c.
+"""
 
 import math
 from dataclasses import dataclass
@@ -12,68 +20,90 @@ from forward.transfer.sampled_wavelengths import SampledWavelengths
 
 from ..retrieval import Retrieval
 
-_REACH = 4.0  # standard deviations of the training draws, beyond which the correction is held
+# Features are clipped at this many standard deviations, so that the correction is not extrapolated far.
+_LARGEST_FEATURE = 4.0
+
+
+def _logarithms_where(is_logarithmic: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """The draws (draw, parameter), with the logarithmic parameters replaced by their logarithms."""
+    return np.log(draws, out=draws.copy(), where=is_logarithmic)
 
 
 @dataclass(frozen=True)
-class Features:
-    """The parameters, as logarithms where their priors are, in units of the training draws' spread."""
+class FeatureScaling:
+    """Standardises the parameters: z = (x - mean) / standard deviation, with ln x for x if its prior is logarithmic."""
 
-    logarithmic: np.ndarray
-    centre: np.ndarray
-    per_spread: np.ndarray
+    is_logarithmic: np.ndarray  # (parameter)
+    mean: np.ndarray  # (parameter)
+    inverse_deviation: np.ndarray  # (parameter)
 
     @classmethod
-    def of(cls, problem: Retrieval, draws: np.ndarray) -> "Features":
-        logarithmic = np.array([parameter.fitted.prior.logarithmic for parameter in problem.parameters])
-        shown = np.log(draws, out=draws.copy(), where=logarithmic)
-        return cls(logarithmic, shown.mean(axis=0), 1 / np.maximum(shown.std(axis=0), 1e-300))
+    def from_draws(cls, problem: Retrieval, draws: np.ndarray) -> "FeatureScaling":
+        """The scaling that gives these draws (draw, parameter) a mean of 0 and a standard deviation of 1."""
+        is_logarithmic = np.array([parameter.fitted.prior.logarithmic for parameter in problem.parameters])
+        values = _logarithms_where(is_logarithmic, draws)
+        return cls(is_logarithmic, values.mean(axis=0), 1 / np.maximum(values.std(axis=0), 1e-300))
 
-    def design(self, draws: np.ndarray) -> np.ndarray:
-        """(draw, 1 + parameter), with a column of ones first."""
-        shown = np.log(draws, out=draws.copy(), where=self.logarithmic)
-        return np.column_stack([np.ones(len(draws)), ((shown - self.centre) * self.per_spread).clip(-_REACH, _REACH)])
+    def design_matrix(self, draws: np.ndarray) -> np.ndarray:
+        """A column of ones, and then the features of the draws: (draw, 1 + parameter)."""
+        features = (_logarithms_where(self.is_logarithmic, draws) - self.mean) * self.inverse_deviation
+        return np.column_stack([np.ones(len(draws)), features.clip(-_LARGEST_FEATURE, _LARGEST_FEATURE)])
 
 
 @dataclass(frozen=True)
 class TrainedSurrogate:
-    """All that a rank needs to build a stand-in from the tables that it holds."""
+    """What training gives. It is small, and is all that a rank needs to build a `Surrogate` from its own tables."""
 
     layers: int
-    picks: SampledWavelengths
-    weights: list[np.ndarray]  # for each band, of its picks, which are consecutive; they sum to 1
-    features: Features
-    correction: np.ndarray  # float32 (1 + parameter, point): what `Features.design` adds to the model
+    wavelengths: SampledWavelengths  # those of all bands, one band after another
+    weights: list[np.ndarray]  # for each band, those of its wavelengths; they sum to 1
+    scaling: FeatureScaling
+    correction: np.ndarray  # float32 (1 + parameter, point): the coefficients c
 
 
 @compiled
-def _correct(model: np.ndarray, x: np.ndarray, features: tuple, correction: np.ndarray) -> None:
-    logarithmic, centre, per_spread = features
+def _add_correction(model: np.ndarray, x: np.ndarray, scaling: tuple, correction: np.ndarray) -> None:
+    """Add `design_matrix(x) @ correction` to the model (point). `scaling` holds the fields of a `FeatureScaling`."""
+    is_logarithmic, mean, inverse_deviation = scaling
     total = correction[0].copy()
-    for index, value in enumerate(x):
-        shown = math.log(value) if logarithmic[index] else value
-        feature = np.float32(min(max((shown - centre[index]) * per_spread[index], -_REACH), _REACH))
+    for parameter in range(len(x)):
+        value = math.log(x[parameter]) if is_logarithmic[parameter] else x[parameter]
+        standardised = (value - mean[parameter]) * inverse_deviation[parameter]
+        feature = np.float32(min(max(standardised, -_LARGEST_FEATURE), _LARGEST_FEATURE))
         for point in range(len(total)):
-            total[point] += feature * correction[index + 1, point]
+            total[point] += feature * correction[parameter + 1, point]
     for point in range(len(total)):
         model[point] += total[point]
 
 
 class Surrogate:
-    def __init__(self, problem: Retrieval, plan: TrainedSurrogate) -> None:
-        points, starts = problem.points, np.cumsum([0, *map(len, plan.weights)])
-        windows = [BandWeights(int(start), weights) for start, weights in zip(starts, plan.weights)]
+    """A cheap approximation of a problem's model and likelihood. `uncorrected(x)` is the coarse model alone."""
+
+    def __init__(self, problem: Retrieval, trained: TrainedSurrogate) -> None:
+        windows = []
+        start = 0
+        for weights in trained.weights:
+            windows.append(BandWeights(start, weights))
+            start += len(weights)
         self.uncorrected = problem.model.observer(
-            points.observables, windows=windows, globe=problem.model.globe.varied(plan.layers), sampled=plan.picks
+            problem.points.observables,
+            windows=windows,
+            globe=problem.model.globe.varied(trained.layers),
+            sampled=trained.wavelengths,
         )
-        self._problem, self._correction, self._features = problem, plan.correction, tuple(vars(plan.features).values())
+        self._problem = problem
+        self._correction = trained.correction
+        # A plain tuple passes into compiled code faster than a record does.
+        self._scaling = (trained.scaling.is_logarithmic, trained.scaling.mean, trained.scaling.inverse_deviation)
 
     def __call__(self, x: np.ndarray) -> np.ndarray:
+        """The corrected model of each data point."""
         model = self.uncorrected(x)
-        _correct(model, x, self._features, self._correction)
+        _add_correction(model, x, self._scaling, self._correction)
         return model
 
     def log_likelihood(self, x: np.ndarray) -> float:
+        """As `Retrieval.log_likelihood`, with the surrogate in place of the full model."""
         vector = np.ascontiguousarray(x, float)
         try:
             return self._problem.likelihood(vector, self(vector))

@@ -1,5 +1,13 @@
-"""A run with shortcuts: quick pilots find the posterior and train a stand-in there; the user's sampler samples that;
-and the full model reweights the result. If too few samples are left, the stand-in is refined and sampled again.
+"""The steps of a run on a surrogate.
+
+1. A first surrogate is trained on draws from the prior.
+2. Quick preliminary runs of nested sampling find the posterior. After each, the surrogate is trained again there.
+3. The user's sampler samples the surrogate.
+4. Importance sampling with the full model corrects the samples and the evidence.
+5. If too few effective samples survive, the surrogate is trained again and the run returns to step 3. The last resort
+   is to sample the full model.
+
+All that the run has achieved is in a `SurrogateRunState`, so it can resume exactly from a checkpoint in any step.
 """
 
 import math
@@ -11,218 +19,271 @@ from typing import Any
 import numpy as np
 
 from ..parallel.pool import Pool
+from ..retrieval import Retrieval
 from ..samplers import SAMPLERS
 from ..samplers.interface import Samples, SamplingTask
-from ..samplers.options import pick
-from .costs import FEWEST_REWEIGHTED, call_costs, expected_gain, pilot_size, sampler_options
+from ..samplers.options import select_options
+from .costs import FEWEST_REWEIGHTED, call_costs, expected_speed_up, preliminary_run_size, sampler_options
+from .importance_sampling import Reweighted, reweight, scatter, subsample, tempered_weights
 from .model import Surrogate, TrainedSurrogate
-from .training import LEVELS, full_points, train
+from .training import LEVELS, TrainingSet, full_model, train
 
-_FAR_DRAWS, _NEAR_DRAWS_EACH = 150, 14  # of the prior; and of the posterior, for each parameter
-_WARM = 0.25  # the power of the likelihood that reaches the tails and the minor modes
-_NEARBY = 8.0  # a pilot with less scatter than this has found the true posterior, near enough
-_NEARBY_AT_FIRST = 1.0  # the first knew only the prior, and with more it may have dimmed a whole mode
-_MOST_PILOTS = 4
-_MOST_INHERITED = 2  # the level that a pilot passes on; one that was far off may have asked for too much
-_LEAST_KEPT = 0.5  # of the effective samples must survive the reweighting
-_LEAST_HOPED = 0.25  # the same, of the wider draws that judge a stand-in beforehand
-_CHUNK = 96  # evaluations of the full model between checkpoints
+# The draws for training.
+_FIRST_PRIOR_DRAWS = 150
+_LATER_PRIOR_DRAWS = 50
+_POSTERIOR_DRAWS_PER_PARAMETER = 14
+_HELD_OUT_STRIDE = 5  # one in this many draws from the posterior tests the surrogate, and does not train it
+_EARLIER_STRIDE = 3  # one in this many draws of the previous training is used again
+
+_MOST_PRELIMINARY_RUNS = 4
+# A preliminary run has found the true posterior, nearly enough, if its surrogate's ln L scatters by no more than this.
+_LARGEST_SCATTER = 8.0
+_LARGEST_FIRST_SCATTER = 1.0  # the first surrogate knew only the prior, and with more it may have suppressed a mode
+_FINEST_INHERITED_LEVEL = 2  # a preliminary run that was far off may have asked for a needlessly fine surrogate
+
+# The fraction of the effective samples that must survive importance sampling.
+_LEAST_KEPT = 0.5
+_LEAST_PREDICTED_KEPT = 0.25  # as the held-out draws predict it, which are wider than the posterior
+
+_CALLS_PER_CHECKPOINT = 96  # of the full model
 
 
 @dataclass
 class SurrogateRunState:
-    """The state of such a run."""
+    """The state of a run on a surrogate, as a checkpoint holds it."""
 
-    level: int = 0  # of LEVELS; beyond them, the full model is sampled
-    plan: TrainedSurrogate | None = None
-    pilots: int = 0
-    is_piloting: bool = True
-    attempts: int = 0
-    sampler: Any = None  # the state of the pilot or sampler that is running
-    found: Samples | None = None  # by that, of the stand-in
-    full: list[float] = field(default_factory=list)  # ln L of the samples that have been reweighted so far
-    near: np.ndarray | None = None  # the draws that the plan was trained on
-
-
-def _install(pool: Pool, plan: TrainedSurrogate | None, _: int) -> None:
-    pool.surrogate = plan and Surrogate(pool.problem, plan)
+    surrogate: TrainedSurrogate | None = None  # None before the first training, and if even the finest has failed
+    level: int = 0  # the surrogate's index in LEVELS
+    posterior_draws: np.ndarray | None = None  # (draw, parameter), of its last training
+    needs_preliminary_run: bool = True
+    preliminary_runs: int = 0  # that have finished
+    failed_attempts: int = 0  # main runs that kept too few samples
+    sampler_state: Any = None  # of the preliminary or main run in progress
+    samples: Samples | None = None  # of that run, once it has finished and until they have been used
+    full_log_likelihoods: list[float] = field(default_factory=list)  # computed so far, for importance sampling
 
 
-def _warmed(samples: Samples) -> np.ndarray:
-    """The weights for a power of the likelihood."""
-    with np.errstate(divide="ignore"):
-        logs = np.log(samples.weights) + (_WARM - 1) * samples.log_likelihood
-    weights = np.exp(logs - logs.max())
-    return weights / weights.sum()
-
-
-def thinned(odds: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """About `count` distinct indices, and the chance that each had, which is in proportion to its odds or else 1."""
-    chances = (odds > 1e-9 * odds.max()).astype(float)
-    if chances.sum() > count:
-        ranked = np.sort(odds)[::-1]
-        scales = (count - np.arange(count)) / ranked[::-1].cumsum()[::-1][:count]
-        chances = np.minimum(odds * scales[np.argmax(scales * ranked[:count] <= 1)], 1)
-    chosen = np.flatnonzero(np.diff(np.floor(np.append(0, chances.cumsum()) + 0.5)))
-    return chosen, chances[chosen]
-
-
-def _scatter(errors: np.ndarray, weights: np.ndarray) -> float:
-    if not (usable := np.isfinite(errors) & (weights > 0)).any():
-        return math.inf
-    mean = np.average(errors[usable], weights=weights[usable])
-    return math.sqrt(np.average((errors[usable] - mean) ** 2, weights=weights[usable]))
+def _install_surrogate(pool: Pool, trained: TrainedSurrogate | None, _rank: int) -> None:
+    pool.surrogate = None if trained is None else Surrogate(pool.problem, trained)
 
 
 class _SurrogateRun:
+    """Carries out the steps, on the root rank, from the task's saved state or from the start."""
+
     def __init__(self, pool: Pool, task: SamplingTask) -> None:
-        self._pool, self._task, self._problem = pool, task, pool.problem
-        self._route: SurrogateRunState = task.saved or SurrogateRunState()
+        self._pool = pool
+        self._task = task
+        self._problem: Retrieval = pool.problem
+        self._state: SurrogateRunState = SurrogateRunState() if task.saved is None else task.saved
 
-    def _checkpoint(self, label: str, state: Any, status: Callable[[], str], provisional: Any, calls_left: Any) -> None:
-        self._route.sampler = state
-        left = (lambda: None) if self._route.is_piloting else calls_left  # a pilot's own end is far from the run's
-        self._task.checkpoint(self._route, lambda: label + status(), provisional, left)
+    def run(self) -> Samples:
+        """The full model's samples. They carry warnings if a limit cut a sampler short."""
+        state = self._state
+        if state.surrogate is None and state.needs_preliminary_run:
+            draws = self._prior_draws(_FIRST_PRIOR_DRAWS)
+            state.surrogate = train(self._pool, 0, TrainingSet(draws, self._full_models(draws), posterior_count=0))
 
-    def _use(self, plan: TrainedSurrogate | None) -> None:
-        self._pool.map(partial(_install, self._pool, plan), range(self._task.ranks))
+        while state.needs_preliminary_run:
+            samples = self._preliminary_run()
+            if samples.warnings:
+                return self._importance_sample(samples).samples
+            self._learn_from_preliminary_run(samples)
 
-    def _in_chunks(self, function: Callable[[Any], Any], items: np.ndarray, done: list[Any], label: str) -> list[Any]:
-        size = math.ceil(_CHUNK / self._task.ranks) * self._task.ranks
-        while len(done) < len(items):
+        while True:
+            samples = self._run_sampler(self._problem.config.sampler.name, self._task, label="")
+            if state.surrogate is None:  # the full model itself was sampled
+                return samples
+            reweighted = self._importance_sample(samples)
+            if samples.warnings or reweighted.kept_fraction >= _LEAST_KEPT:
+                return reweighted.samples
+            # After a first failure, better training draws may be enough. After any other, the level must rise.
+            coarsest_level = state.level if state.failed_attempts == 0 else state.level + 1
+            self._retrain(samples, coarsest_level)
+            state.samples = None
+            state.full_log_likelihoods = []
+            state.failed_attempts += 1
+
+    # Evaluating the models.
+
+    def _use_surrogate(self, trained: TrainedSurrogate | None) -> None:
+        """Make `pool.log_likelihood` that of this surrogate on every rank, or that of the full model for None."""
+        self._pool.map(partial(_install_surrogate, self._pool, trained), range(self._task.ranks))
+
+    def _map_with_checkpoints(
+        self, function: Callable[[Any], Any], items: np.ndarray, results: list[Any], label: str
+    ) -> np.ndarray:
+        """`function` of each item, on all ranks. `results` holds those that are known already, and is extended."""
+        ranks = self._task.ranks
+        chunk_size = math.ceil(_CALLS_PER_CHECKPOINT / ranks) * ranks
+        while len(results) < len(items):
             self._task.checkpoint(
-                self._route, lambda: f"{label}, {len(done):,} of {len(items):,}", lambda: self._route.found
+                self._state,
+                status=lambda: f"{label}, {len(results):,} of {len(items):,}",
+                provisional=lambda: self._state.samples,
             )
-            done.extend(self._pool.map(function, items[len(done) : len(done) + size]))
-        return done
+            chunk = items[len(results) : len(results) + chunk_size]
+            results.extend(self._pool.map(function, chunk))
+        return np.array(results)
 
-    def _full_points(self, draws: np.ndarray) -> np.ndarray:
-        return np.array(self._in_chunks(partial(full_points, self._pool), draws, [], "training the shortcuts"))
+    def _full_models(self, draws: np.ndarray) -> np.ndarray:
+        """The full model, (draw, point)."""
+        return self._map_with_checkpoints(partial(full_model, self._pool), draws, [], "training the surrogate")
 
-    def _log_likelihoods(self, draws: np.ndarray, models: np.ndarray) -> np.ndarray:
-        return np.array([self._problem.likelihood(x, model) for x, model in zip(draws, models)])
+    def _prior_draws(self, count: int) -> np.ndarray:
+        draws, _ = self._problem.physical_draws(count, np.random.default_rng(self._task.seed))
+        return draws
 
-    def _far_draws(self, count: int) -> np.ndarray:
-        return self._problem.physical_draws(count, np.random.default_rng(self._task.seed))[0]
+    # Sampling.
 
-    def _is_fine_enough(self, level: int, errors: np.ndarray) -> bool:
-        """Whether the next level would cost more than it saves. An error of sigma in ln L keeps exp(-sigma^2) of the
-        samples. The draws are not weighted, as the tails stand for the modes that a pilot missed.
-        """
-        kept = math.exp(-(_scatter(errors, np.ones(len(errors))) ** 2))
-        full, cost = call_costs(self._problem, level)
-        finer = min(call_costs(self._problem, level + 1)[1], full) if level + 1 < len(LEVELS) else full
-        return kept > cost / finer and kept > _LEAST_HOPED
+    def _run_sampler(self, name: str, task: SamplingTask, label: str) -> Samples:
+        """Sample the present surrogate, or resume that. `label` begins each line of progress."""
+        state = self._state
+        if state.samples is not None:  # the checkpoint was saved after this sampler had finished
+            return state.samples
 
-    def _retrain(self, found: Samples, level: int) -> float:
-        """Train on what was found, as coarsely as held-out draws allow. Returns the old stand-in's scatter there."""
-        route, count = self._route, _NEAR_DRAWS_EACH * (self._task.ndim + 4)
-        chosen, chances = thinned(found.weights + _warmed(found), count)
-        near, weights = found.points[chosen], found.weights[chosen] / chances
-        earlier = near[:0] if route.near is None else route.near[::3]
-        draws = np.vstack([near, earlier, self._far_draws(_FAR_DRAWS // 3)])
-        targets = self._full_points(draws)
-        full = np.nan_to_num(self._log_likelihoods(draws, targets), nan=-math.inf)
-        # A mode that an earlier pilot found, and this one missed, stays in the training.
-        is_near = np.arange(len(draws)) < len(near) + len(earlier)
-        is_near &= full >= np.quantile(full[: len(near)], 0.02, method="higher")
-        held = np.arange(len(near))[::5]
-        order = np.argsort(~is_near, kind="stable")
-        order = order[~np.isin(order, held)]
-        plan = None
-        while level < len(LEVELS):
-            plan = train(self._pool, level, draws[order], targets[order], int(is_near[order].sum()))
-            self._use(plan)
-            errors = full[held] - self._pool.map(self._pool.log_likelihood, near[held])
-            if self._is_fine_enough(level, errors):
-                break
-            level += 1
-        route.plan, route.level, route.near = plan if level < len(LEVELS) else None, level, near
-        return _scatter(full[: len(near)] - found.log_likelihood[chosen], weights)
+        def checkpoint(sampler_state: Any, status: Callable[[], str], provisional: Any, calls_left: Any) -> None:
+            state.sampler_state = sampler_state
+            if state.needs_preliminary_run:  # its own end is far from the whole run's, so no time is forecast
+                self._task.checkpoint(state, lambda: label + status(), provisional)
+            else:
+                self._task.checkpoint(state, lambda: label + status(), provisional, calls_left)
 
-    def _sample(self, name: str, label: str, **changes: Any) -> Samples:
-        route = self._route
-        if route.found is None:
-            self._use(route.plan)
-            hook = partial(self._checkpoint, label)
-            found = SAMPLERS[name].sample(replace(self._task, saved=route.sampler, _on_checkpoint=hook, **changes))
-            if found.warnings:  # cut short, so the last checkpoint must stay the sampler's own
-                return found
-            route.found, route.sampler = found, None
-        return route.found
-
-    def _pilot(self) -> Samples:
-        route, (live_points, walks) = self._route, pilot_size(self._problem)
-        seed = int(np.random.SeedSequence([self._task.seed, route.pilots]).generate_state(1)[0])
-        options = {"walks": walks, "queue_size": 12, "dlogz": 0.5} | pick(self._task.options, ["maxiter", "maxcall"])
-        label = f"pilot {route.pilots + 1} | "
-        found = self._sample("dynesty", label, seed=seed, live_points=live_points, dynamic=False, options=options)
-        if found.warnings:
-            return found
-        error = self._retrain(found, min(route.level, _MOST_INHERITED))
-        route.found, route.pilots = None, route.pilots + 1
-        is_far = error > (_NEARBY if route.pilots > 1 else _NEARBY_AT_FIRST)
-        route.is_piloting = route.plan is not None and is_far and route.pilots < _MOST_PILOTS
-        return found
-
-    def _reweighted(self, found: Samples) -> Samples:
-        """Some of the samples, with the weights and the evidence of the full model."""
-        route, (full_cost, cheap_cost) = self._route, call_costs(self._problem, 0)
-        count = max(FEWEST_REWEIGHTED, int(3 * len(found.weights) * cheap_cost / full_cost))
-        # The tails are tried too, so that a mode which the stand-in wrongly dims comes back.
-        chosen, chances = thinned(0.85 * found.weights + 0.15 * _warmed(found), count)
-        self._use(None)
-        points, before = found.points[chosen], found.weights[chosen] / chances
-        if found.warnings:
-            full = np.array(self._pool.map(self._pool.log_likelihood, points))
-        else:
-            full = np.array(self._in_chunks(self._pool.log_likelihood, points, route.full, "reweighting"))
-        errors = full - found.log_likelihood[chosen]
-        with np.errstate(divide="ignore"):
-            logs = np.log(before) + errors
-        after, kept = np.exp(logs - logs.max()), np.isfinite(full)
-        share = after.sum() ** 2 / (after @ after) / (before.sum() ** 2 / (before @ before))
-        evidence: Any = [None, None]
-        if found.log_evidence is not None:
-            noise = np.linalg.norm(after / after.sum() - before / before.sum())
-            evidence = found.log_evidence + logs.max() + math.log(after.sum() / before.sum())
-            evidence = float(evidence), math.hypot(found.log_evidence_error or 0, noise)
-        samples = Samples(points[kept], after[kept], full[kept], evidence[0], evidence[1], warnings=found.warnings)
-        # A chain's samples are not independent, whatever their weights say.
-        samples.effective_samples = min(samples.effective_samples, found.effective_samples * min(share, 1))
-        assert route.plan
-        samples._shortcuts = {
-            "picks": len(route.plan.picks.cell),
-            "layers": route.plan.layers,
-            "log_likelihood_error": _scatter(errors, before),
-            "samples_kept": float(min(share, 1)),
-            "pilots": route.pilots,
-            "attempts": route.attempts + 1,
-        }
+        self._use_surrogate(state.surrogate)
+        samples = SAMPLERS[name].sample(replace(task, saved=state.sampler_state, _on_checkpoint=checkpoint))
+        if not samples.warnings:  # a sampler that was cut short keeps its state, to go on if its limit is raised
+            state.samples = samples
+            state.sampler_state = None
         return samples
 
-    def __call__(self) -> Samples:
-        route = self._route
-        if route.plan is None and route.is_piloting:
-            far = self._far_draws(_FAR_DRAWS)
-            route.plan = train(self._pool, 0, far, self._full_points(far), 0)
-        while route.is_piloting:
-            if (found := self._pilot()).warnings:
-                return self._reweighted(found)
-        while True:
-            found = self._sample(self._problem.config.sampler.name, "")
-            if route.plan is None:
-                return found
-            samples = self._reweighted(found)
-            if found.warnings or (samples._shortcuts or {})["samples_kept"] >= _LEAST_KEPT:
-                return samples
-            self._retrain(found, route.level + min(route.attempts, 1))
-            route.found, route.full, route.attempts = None, [], route.attempts + 1
+    def _preliminary_run(self) -> Samples:
+        """A quick, rough run of dynesty on the present surrogate."""
+        finished = self._state.preliminary_runs
+        size = preliminary_run_size(self._problem)
+        limits = select_options(self._task.options, ["maxiter", "maxcall"])
+        task = replace(
+            self._task,
+            seed=int(np.random.SeedSequence([self._task.seed, finished]).generate_state(1)[0]),
+            live_points=size.live_points,
+            dynamic=False,
+            options={"walks": size.walks, "queue_size": 12, "dlogz": 0.5} | limits,
+        )
+        return self._run_sampler("dynesty", task, label=f"preliminary run {finished + 1} | ")
+
+    # Training.
+
+    def _learn_from_preliminary_run(self, samples: Samples) -> None:
+        """Train the surrogate on the run's samples, and decide whether another preliminary run is needed."""
+        state = self._state
+        previous_scatter = self._retrain(samples, min(state.level, _FINEST_INHERITED_LEVEL))
+        state.samples = None
+        state.preliminary_runs += 1
+        largest_scatter = _LARGEST_FIRST_SCATTER if state.preliminary_runs == 1 else _LARGEST_SCATTER
+        state.needs_preliminary_run = (
+            state.surrogate is not None
+            and previous_scatter > largest_scatter
+            and state.preliminary_runs < _MOST_PRELIMINARY_RUNS
+        )
+
+    def _retrain(self, samples: Samples, coarsest_level: int) -> float:
+        """Train a new surrogate on these samples of the old one, as coarsely as held-out draws allow.
+
+        Returns the scatter of the old surrogate's error in ln L, over its own posterior.
+        """
+        state = self._state
+        count = _POSTERIOR_DRAWS_PER_PARAMETER * (self._task.ndim + 4)
+        chosen = subsample(samples, samples.weights + tempered_weights(samples), count)
+        chosen_count = len(chosen.points)
+
+        # The draws are the chosen samples, then some of the previous training's, and then some from the prior.
+        posterior_draws = chosen.points
+        if state.posterior_draws is not None:
+            posterior_draws = np.vstack([chosen.points, state.posterior_draws[::_EARLIER_STRIDE]])
+        draws = np.vstack([posterior_draws, self._prior_draws(_LATER_PRIOR_DRAWS)])
+        targets = self._full_models(draws)
+        full_log_likelihood = np.array([self._problem.likelihood(x, model) for x, model in zip(draws, targets)])
+        full_log_likelihood = np.nan_to_num(full_log_likelihood, nan=-math.inf)
+
+        # A draw counts as one from the posterior only if the full model finds that it fits. So a mode that an earlier
+        # run found, and this one missed, stays in the training.
+        fits_well = full_log_likelihood >= np.quantile(full_log_likelihood[:chosen_count], 0.02, method="higher")
+        is_posterior = fits_well & (np.arange(len(draws)) < len(posterior_draws))
+        is_held_out = np.zeros(len(draws), bool)
+        is_held_out[:chosen_count:_HELD_OUT_STRIDE] = True
+        posterior_rows = np.flatnonzero(is_posterior & ~is_held_out)
+        other_rows = np.flatnonzero(~is_posterior & ~is_held_out)
+        rows = np.append(posterior_rows, other_rows)
+        training = TrainingSet(draws[rows], targets[rows], len(posterior_rows))
+
+        state.surrogate, state.level = self._train_until_fine_enough(
+            training, draws[is_held_out], full_log_likelihood[is_held_out], coarsest_level
+        )
+        state.posterior_draws = chosen.points
+        return scatter(full_log_likelihood[:chosen_count] - chosen.log_likelihood, chosen.weights)
+
+    def _train_until_fine_enough(
+        self, training: TrainingSet, test_draws: np.ndarray, test_log_likelihood: np.ndarray, coarsest_level: int
+    ) -> tuple[TrainedSurrogate | None, int]:
+        """The first surrogate that gives the full model's ln L well enough at the test draws, if any, and its level."""
+        for level in range(coarsest_level, len(LEVELS)):
+            trained = train(self._pool, level, training)
+            self._use_surrogate(trained)
+            errors = test_log_likelihood - self._pool.map(self._pool.log_likelihood, test_draws)
+            if self._is_fine_enough(level, errors):
+                return trained, level
+        return None, len(LEVELS)
+
+    def _is_fine_enough(self, level: int, errors: np.ndarray) -> bool:
+        """Whether a surrogate with these errors in ln L keeps enough samples, and beats even a perfect finer one.
+
+        Errors with the standard deviation σ keep exp(-σ²) of the effective samples, so each of those costs exp(σ²)
+        calls. The errors are not weighted, since the tails stand for the modes that a preliminary run missed.
+        """
+        kept_fraction = math.exp(-(scatter(errors, np.ones(len(errors))) ** 2))
+        cost = call_costs(self._problem, level)
+        finer_cost = cost.full
+        if level + 1 < len(LEVELS):
+            finer_cost = min(call_costs(self._problem, level + 1).surrogate, cost.full)
+        return kept_fraction > cost.surrogate / finer_cost and kept_fraction > _LEAST_PREDICTED_KEPT
+
+    # Importance sampling.
+
+    def _importance_sample(self, samples: Samples) -> Reweighted:
+        """Evaluate the full model at some of the surrogate's samples, and reweight them."""
+        state = self._state
+        assert state.surrogate is not None
+        # More than the fewest are taken if that costs no more than three calls of the surrogate for each sample.
+        cost = call_costs(self._problem, level=0)
+        count = max(FEWEST_REWEIGHTED, int(3 * len(samples.weights) * cost.surrogate / cost.full))
+        # The tails are tried too, so that a mode which the surrogate wrongly suppresses comes back.
+        chosen = subsample(samples, 0.85 * samples.weights + 0.15 * tempered_weights(samples), count)
+
+        self._use_surrogate(None)
+        if samples.warnings:  # the sampler was cut short, so the last checkpoint must stay its own
+            full_log_likelihood = np.array(self._pool.map(self._pool.log_likelihood, chosen.points))
+        else:
+            full_log_likelihood = self._map_with_checkpoints(
+                self._pool.log_likelihood, chosen.points, state.full_log_likelihoods, "reweighting"
+            )
+        reweighted = reweight(samples, chosen, full_log_likelihood)
+        reweighted.samples._shortcuts = {
+            "picks": len(state.surrogate.wavelengths.cell),  # the sampled wavelengths
+            "layers": state.surrogate.layers,
+            "log_likelihood_error": reweighted.log_likelihood_error,
+            "samples_kept": reweighted.kept_fraction,
+            "pilots": state.preliminary_runs,
+            "attempts": state.failed_attempts + 1,
+        }
+        return reweighted
 
 
-def sample(pool: Pool, task: SamplingTask) -> Samples:
-    """The full model's samples, by the quickest safe route."""
-    task = replace(task, options=sampler_options(pool.problem))
-    if isinstance(task.saved, SurrogateRunState) or (task.saved is None and expected_gain(pool.problem) > 1):
-        return _SurrogateRun(pool, task)()
-    return SAMPLERS[pool.problem.config.sampler.name].sample(task)
+def sample_posterior(pool: Pool, task: SamplingTask) -> Samples:
+    """Samples of the full model's posterior, by way of a surrogate if that should save time.
+
+    A resumed run goes on in the way that it began.
+    """
+    problem: Retrieval = pool.problem
+    task = replace(task, options=sampler_options(problem))
+    is_new = task.saved is None
+    if isinstance(task.saved, SurrogateRunState) or (is_new and expected_speed_up(problem) > 1):
+        return _SurrogateRun(pool, task).run()
+    return SAMPLERS[problem.config.sampler.name].sample(task)

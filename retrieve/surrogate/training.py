@@ -1,4 +1,12 @@
-"""Chooses each band's picks and their weights, so that they give the full model's points at some draws."""
+"""Trains the surrogate, so that it gives the full model's data points at a set of draws of the parameters.
+
+1. Each band is offered about a hundred candidate wavelengths, or combinations of g-points. The coarse model is computed
+   at each of them, for every draw.
+2. A few candidates, with non-negative weights, are fitted to the full model's value of the band. This is a quadrature
+   rule that is tailored to the atmospheres that the data allow.
+3. The total number of wavelengths is shared among the bands, according to their errors.
+4. What still differs from the full model is fitted by a correction that is linear in the parameters.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,6 +18,7 @@ import numpy as np
 
 from forward import Unphysical
 from forward.observing.observer import Observables
+from forward.observing.reduce import TRANSIT
 from forward.observing.windows import BandWeights
 from forward.transfer.sampled_wavelengths import SampledWavelengths, sample_wavelengths
 from forward.transfer.tables import TILE
@@ -18,164 +27,247 @@ from ..data.grouping import members
 from ..parallel.pool import Pool
 from ..posterior.statistics import evenly
 from ..retrieval import Retrieval
-from .model import Features, Surrogate, TrainedSurrogate
-
-# From coarse to fine: the mean of the picks in a band, and the decades of pressure in a layer.
-LEVELS = ((3, 0.45), (5, 0.3), (7, 0.2), (14, 0.15), (28, 0.12))
-_CANDIDATES = 128  # in a band
-_NEEDIEST = 3  # a band may have this many times its even share of the picks
-_BANDS_AT_ONCE = 12
-_VIEWS = 6  # of each band, in training
-_LINEAR_PART = 0.3  # the weight of errors that the correction will remove
-_FAR_PART = 0.7  # the weight of draws from the prior, beside draws from the posterior
+from .model import FeatureScaling, Surrogate, TrainedSurrogate
+from .selection import allocate_wavelengths, greedy_nnls
 
 
-def size_at(problem: Retrieval, level: int) -> tuple[int, int]:
-    """The picks of all bands, which fill whole tiles, and the layers."""
-    (picks, spacing), atmosphere = LEVELS[level], problem.model.globe.atmosphere
+class Level(NamedTuple):
+    """How fine a surrogate is."""
+
+    wavelengths_per_band: int  # on average
+    decades_per_layer: float  # of pressure
+
+
+LEVELS = (Level(3, 0.45), Level(5, 0.3), Level(7, 0.2), Level(14, 0.15), Level(28, 0.12))
+
+_CANDIDATES_PER_BAND = 128
+_LARGEST_SHARE = 3  # a band may have this many times the average number of wavelengths
+_BANDS_PER_GROUP = 12  # a rank fits this many together, with one evaluation of the model for each draw
+_POINTS_PER_BAND = 6  # that are fitted, spread over the band's phases
+_LINEAR_ERROR_WEIGHT = 0.3  # of the errors that the linear correction will remove
+_PRIOR_DRAW_WEIGHT = 0.7  # relative to a draw from the posterior
+
+
+class SurrogateSize(NamedTuple):
+    """What sets the cost of a surrogate."""
+
+    wavelengths: int  # of all bands together, at most
+    layers: int
+
+
+class TrainingSet(NamedTuple):
+    """Draws of the parameters, with the full model at each.
+
+    The draws from the posterior come first, and the rest count as draws from the prior. Before the first preliminary
+    run there are only the latter.
+    """
+
+    draws: np.ndarray  # (draw, parameter)
+    targets: np.ndarray  # (draw, point); NaN where a draw is unphysical
+    posterior_count: int
+
+
+class _Band(NamedTuple):
+    """What one band's weights are fitted to."""
+
+    number: int
+    points: np.ndarray  # the indices of those of its data points that are fitted
+    targets: np.ndarray  # (draw, point): the full model at them
+
+
+class _BandFits(NamedTuple):
+    """A band's candidates, with their best weights for each number of wavelengths. The rows are as in `SparseFits`."""
+
+    candidates: SampledWavelengths
+    weights: np.ndarray  # (row, candidate); each row sums to 1
+    squared_errors: np.ndarray  # (row), scaled up to all of the band's data points
+
+
+def surrogate_size(problem: Retrieval, level: int) -> SurrogateSize:
+    """The size at an index of `LEVELS`. The wavelengths fill whole tiles, as a part of a tile costs as much."""
+    wavelengths_per_band, decades_per_layer = LEVELS[level]
+    tiles = math.ceil(wavelengths_per_band * len(problem.points.bands) / TILE)
+    atmosphere = problem.model.globe.atmosphere
     decades = abs(math.log10(atmosphere.pressure_range[1] / atmosphere.pressure_range[0]))
-    layers = min(atmosphere.layers, max(math.ceil(decades / spacing - 1e-9), 2))
-    return math.ceil(picks * len(problem.points.bands) / TILE) * TILE, layers
+    layers = max(math.ceil(decades / decades_per_layer - 1e-9), 2)
+    return SurrogateSize(tiles * TILE, min(layers, atmosphere.layers))
 
 
-def _or_nan(observer: Callable[[np.ndarray], np.ndarray], size: int, x: np.ndarray) -> np.ndarray:
+def _model_or_nan(observer: Callable[[np.ndarray], np.ndarray], point_count: int, x: np.ndarray) -> np.ndarray:
+    """`observer(x)`, or NaNs. A draw that is physical on one set of layers can pass a limit on another."""
     try:
         return observer(x)
-    except Unphysical:  # other layers can tip a draw over a limit
-        return np.full(size, np.nan)
+    except Unphysical:
+        return np.full(point_count, np.nan)
 
 
-def full_points(pool: Pool, x: np.ndarray) -> np.ndarray:
-    return _or_nan(pool.problem.observer, len(pool.problem.points.view_of), x)
+def full_model(pool: Pool, x: np.ndarray) -> np.ndarray:
+    """The full model of each data point, or NaNs. It takes the pool so that it can be sent to other ranks."""
+    return _model_or_nan(pool.problem.observer, len(pool.problem.points.view_of), x)
 
 
-def greedy_nnls(candidates: np.ndarray, target: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
-    """Non-negative weights (count - 1, column) of up to 1, 2, ... `most` columns, and the squared error of each.
+def _typical_rows(rows: np.ndarray, posterior_count: int) -> np.ndarray:
+    """The rows of the draws from the posterior, or all rows while there are no such draws."""
+    return rows[:posterior_count] if posterior_count > 0 else rows
 
-    A column is added because it leaves the least residual.
+
+def _draw_candidates(problem: Retrieval, band: _Band) -> SampledWavelengths:
+    """Candidate wavelengths, drawn in proportion to the band's response. They are the same at every training."""
+    optics = problem.model.optics
+    window = optics.windows[band.number]
+    cells = np.arange(window.cells.start, window.cells.stop)
+    rng = np.random.default_rng(band.number)
+    return sample_wavelengths(optics.fast, cells, window.weights, _CANDIDATES_PER_BAND, rng)
+
+
+def _observe_candidates(
+    problem: Retrieval, bands: list[_Band], candidates: list[SampledWavelengths], layers: int, draws: np.ndarray
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """For each band: the coarse model (draw, point, candidate), and the star's intensity (candidate).
+
+    Each candidate is observed as a band of its own, in the view of each of its band's fitted points.
     """
-    from scipy.optimize import nnls  # slow to import
+    model = problem.model
+    view_parts = []
+    candidate_parts = []
+    candidate_count = 0
+    for band, of_band in zip(bands, candidates):
+        indices = candidate_count + np.arange(len(of_band.cell))
+        view_parts.append(problem.points.view_of[band.points].repeat(len(indices)))
+        candidate_parts.append(np.tile(indices, len(band.points)))
+        candidate_count += len(indices)
 
-    square = np.asarray(np.linalg.qr(np.column_stack([candidates, target]), "r"))  # the same problem, in few rows
-    columns, wanted = square[:, :-1], square[:, -1]
-    sizes, weights = np.linalg.norm(columns, axis=0), np.zeros(columns.shape[1])
-    found = np.zeros((most, len(weights)))
-    for _ in range(2 * most):
-        chosen = np.flatnonzero(weights)
-        basis = np.linalg.qr(columns[:, chosen])[0]
-        fresh = columns - basis @ (basis.T @ columns)
-        gains = fresh.T @ (wanted - columns @ weights) / (np.linalg.norm(fresh, axis=0) + 1e-7 * sizes + 1e-300)
-        gains[chosen] = 0
-        if len(chosen) == most or gains.max() <= 0:
-            break
-        chosen = np.append(chosen, gains.argmax())
-        weights[chosen] = nnls(columns[:, chosen], wanted, maxiter=100 * len(chosen))[0]
-        found[np.count_nonzero(weights) - 1 :] = weights
-    return found, ((found @ columns.T - wanted) ** 2).sum(axis=1)
+    # Only the views that occur are computed, so they are numbered anew.
+    view_of = np.concatenate(view_parts)
+    is_emission = view_of != TRANSIT
+    used_views, view_of[is_emission] = np.unique(view_of[is_emission], return_inverse=True)
+    observer = model.observer(
+        Observables([problem.points.views[view] for view in used_views], view_of, np.concatenate(candidate_parts)),
+        windows=[BandWeights(index, np.ones(1)) for index in range(candidate_count)],
+        globe=model.globe.varied(layers),
+        sampled=SampledWavelengths.joined(candidates),
+    )
+    values = np.array([_model_or_nan(observer, len(view_of), x) for x in draws], np.float32)
+    starlight = observer.starlight(model.globe.layout.values(draws[0])[model.globe.parts.star])
 
-
-def share_out(errors: np.ndarray, total: int) -> np.ndarray:
-    """How many of `total` picks each band gets, given its errors (band, count - 1). They go where they gain most."""
-    counts, steps = np.ones(len(errors), np.intp), np.arange(1, errors.shape[1] + 1)
-
-    def gain(band: int) -> float:  # for each pick; the next may do little, and the one after it much
-        ahead = errors[band, counts[band] - 1 :]
-        return np.max((ahead[0] - ahead[1:]) / steps[: len(ahead) - 1], initial=0)
-
-    gains = np.array(list(map(gain, range(len(errors)))))
-    for _ in range(total - len(errors)):
-        if gains[band := int(gains.argmax())] > 0:
-            counts[band] += 1
-            gains[band] = gain(band)
-    return counts
+    value_ends = np.cumsum([len(part) for part in view_parts])
+    values_by_band = [
+        block.reshape(len(draws), len(band.points), -1)
+        for band, block in zip(bands, np.split(values, value_ends[:-1], axis=1))
+    ]
+    candidate_ends = np.cumsum([len(of_band.cell) for of_band in candidates])
+    return values_by_band, np.split(starlight, candidate_ends[:-1])
 
 
-class _Candidates(NamedTuple):
-    """A band's candidates, with what `ever_more_weights` found for them."""
+def _weighted_equations(
+    values: np.ndarray, targets: np.ndarray, errors: np.ndarray, linear_basis: np.ndarray | None
+) -> np.ndarray:
+    """One band's least-squares problem, (equation, candidate + 1), with the target in the last column.
 
-    picks: SampledWavelengths
-    weights: np.ndarray
-    errors: np.ndarray
+    `values` is (draw, point, candidate), `targets` is (draw, point), and `errors` are the data's at those points.
+    `linear_basis` (posterior draw, 1 + parameter) is an orthonormal basis of the linear functions of the features. It
+    is None if there are no draws from the posterior.
+    """
+    equations = np.dstack([values, targets]) / errors[:, None]
+    equations[np.isnan(equations).any(axis=(1, 2))] = 0  # unphysical draws have no say
+    posterior_count = 0 if linear_basis is None else len(linear_basis)
 
+    # The surrogate's error matters less at a draw that fits badly. The median draw takes the place of the data.
+    scaled_targets = equations[..., -1]
+    misfit = scaled_targets - np.median(_typical_rows(scaled_targets, posterior_count), axis=0)
+    mean_square_misfit = (misfit[posterior_count:] ** 2).mean(axis=1)
+    equations[posterior_count:] *= _PRIOR_DRAW_WEIGHT / np.sqrt(1 + mean_square_misfit)[:, None, None]
 
-class _TrainingSet(NamedTuple):
-    """What some bands are to be fitted to."""
-
-    bands: np.ndarray
-    points: list[np.ndarray]  # of each band, those that are used
-    targets: list[np.ndarray]  # of each band, (draw, point)
+    if linear_basis is not None:
+        coefficients = np.tensordot(linear_basis.T, equations[:posterior_count], 1)
+        linear_part = np.tensordot(linear_basis, coefficients, 1)
+        equations[:posterior_count] -= (1 - _LINEAR_ERROR_WEIGHT) * linear_part
+    return equations.reshape(-1, equations.shape[-1])
 
 
 def _fit_bands(
-    pool: Pool, draws: np.ndarray, design: np.ndarray, level: int, lesson: _TrainingSet
-) -> list[_Candidates]:
-    """The first draws are of the posterior, and have rows in the design."""
+    pool: Pool, draws: np.ndarray, design: np.ndarray | None, level: int, bands: list[_Band]
+) -> list[_BandFits]:
+    """Fit a group of bands, on one rank. `design` is the design matrix of the draws from the posterior, if any."""
     problem: Retrieval = pool.problem
-    model, (total, layers) = problem.model, size_at(problem, level)
-    most = min(_NEEDIEST * total // len(problem.points.bands), _CANDIDATES // 2)
-    offered = []
-    for band in lesson.bands:
-        window, rng = model.optics.windows[band], np.random.default_rng(band)
-        cells = np.arange(window.cells.start, window.cells.stop)
-        offered.append(sample_wavelengths(model.optics.fast, cells, window.weights, _CANDIDATES, rng))
-    # Each candidate is observed as a band of its own, in each of its band's views.
-    counts = np.array([len(picks.cell) for picks in offered])
-    view_of = [problem.points.view_of[points].repeat(count) for points, count in zip(lesson.points, counts)]
-    own = np.split(np.arange(counts.sum()), counts.cumsum()[:-1])
-    band_of = [np.tile(indices, len(points)) for points, indices in zip(lesson.points, own)]
-    used, renumbered = np.unique(np.append(-1, np.concatenate(view_of)), return_inverse=True)  # -1 is TRANSIT
-    observer = model.observer(
-        Observables([problem.points.views[view] for view in used[1:]], renumbered[1:] - 1, np.concatenate(band_of)),
-        windows=[BandWeights(index, np.ones(1)) for index in range(counts.sum())],
-        globe=model.globe.varied(layers),
-        sampled=SampledWavelengths.joined(offered),
+    size = surrogate_size(problem, level)
+    most_wavelengths = min(_LARGEST_SHARE * size.wavelengths // len(problem.points.bands), _CANDIDATES_PER_BAND // 2)
+    linear_basis = None if design is None else np.linalg.qr(design).Q
+    candidates = [_draw_candidates(problem, band) for band in bands]
+    values, starlight = _observe_candidates(problem, bands, candidates, size.layers, draws)
+
+    fits = []
+    for index, band in enumerate(bands):
+        equations = _weighted_equations(values[index], band.targets, problem.points.errors[band.points], linear_basis)
+        weights, squared_errors = greedy_nnls(equations[:, :-1], equations[:, -1], most_wavelengths)
+        weights[~weights.any(axis=1), 0] = 1  # a band that never has any light still needs a wavelength
+        # These weights average the ratio of planet to star, but a band averages the two separately.
+        weights /= starlight[index]
+        weights /= weights.sum(axis=1, keepdims=True)
+        points_per_fitted_point = np.count_nonzero(problem.points.band_of == band.number) / len(band.points)
+        fits.append(_BandFits(candidates[index], weights, squared_errors * points_per_fitted_point))
+    return fits
+
+
+def _groups_of_bands(problem: Retrieval, targets: np.ndarray) -> list[list[_Band]]:
+    """All bands, each with a few of its data points, in the groups that are dealt out to the ranks."""
+    bands = []
+    for number, points in enumerate(members(problem.points.band_of)):
+        informative = points[np.isfinite(problem.points.errors[points])]
+        fitted = informative[evenly(len(informative), _POINTS_PER_BAND)]
+        bands.append(_Band(number, fitted, targets[:, fitted]))
+    groups = np.array_split(np.arange(len(bands)), math.ceil(len(bands) / _BANDS_PER_GROUP))
+    return [[bands[number] for number in group] for group in groups]
+
+
+def _fit_correction(
+    problem: Retrieval, uncorrected: TrainedSurrogate, training: TrainingSet, design: np.ndarray
+) -> np.ndarray:
+    """The coefficients of the linear correction, float32 (1 + parameter, point), from the draws from the posterior.
+
+    This is ridge regression, c = (XᵀX + Λ)⁻¹ Xᵀ (full - coarse), for the design matrix X. The penalty Λ is 1 for each
+    slope and 0 for the constant.
+    """
+    observer = Surrogate(problem, uncorrected).uncorrected
+    count = training.posterior_count
+    coarse = [_model_or_nan(observer, len(problem.points.view_of), x) for x in training.draws[:count]]
+    residuals = np.nan_to_num(training.targets[:count] - coarse)
+    penalty = np.eye(design.shape[1])
+    penalty[0, 0] = 0
+    coefficients = np.linalg.solve(design.T @ design + penalty, design.T @ residuals)
+    return np.ascontiguousarray(coefficients, np.float32)
+
+
+def train(pool: Pool, level: int, training: TrainingSet) -> TrainedSurrogate:
+    """Train a surrogate at an index of `LEVELS`, on all ranks. Without posterior draws it has no correction."""
+    problem: Retrieval = pool.problem
+    scaling = FeatureScaling.from_draws(problem, _typical_rows(training.draws, training.posterior_count))
+    design = None
+    if training.posterior_count > 0:
+        design = scaling.design_matrix(training.draws[: training.posterior_count])
+
+    fit_group = partial(_fit_bands, pool, training.draws, design, level)
+    band_fits: list[_BandFits] = []
+    for fits_of_group in pool.map(fit_group, _groups_of_bands(problem, training.targets)):
+        band_fits.extend(fits_of_group)
+
+    size = surrogate_size(problem, level)
+    counts = allocate_wavelengths(np.array([fits.squared_errors for fits in band_fits]), size.wavelengths)
+    wavelengths = []
+    weights = []
+    for fits, count in zip(band_fits, counts):
+        candidate_weights = fits.weights[count - 1]
+        is_chosen = candidate_weights > 0
+        wavelengths.append(fits.candidates.select(is_chosen))
+        weights.append(candidate_weights[is_chosen])
+
+    uncorrected = TrainedSurrogate(
+        layers=size.layers,
+        wavelengths=SampledWavelengths.joined(wavelengths),
+        weights=weights,
+        scaling=scaling,
+        correction=np.zeros((1 + len(problem.names), len(problem.points.band_of)), np.float32),
     )
-    ratios = np.array([_or_nan(observer, len(renumbered) - 1, x) for x in draws], np.float32)
-    star = observer.starlight(model.globe.layout.values(draws[0])[model.globe.parts.star])
-    projection, near, found = np.linalg.qr(design)[0], len(design), []
-    blocks = np.split(ratios, np.cumsum(list(map(len, view_of)))[:-1], axis=1)
-    for picks, indices, block, band, points, target in zip(offered, own, blocks, *lesson):
-        both = np.dstack([block.reshape(len(draws), len(points), -1), target]) / problem.points.errors[points, None]
-        both[np.isnan(both).any(axis=(1, 2))] = 0
-        # An error matters in proportion to how well its draw fits.
-        misfit = both[..., -1] - np.median(both[: near or None, :, -1], axis=0)
-        both[:near] -= (1 - _LINEAR_PART) * np.tensordot(projection, np.tensordot(projection.T, both[:near], 1), 1)
-        both[near:] *= _FAR_PART / np.sqrt(1 + (misfit[near:] ** 2).mean(axis=1))[:, None, None]
-        rows = both.reshape(-1, len(indices) + 1)
-        weights, errors = greedy_nnls(rows[:, :-1], rows[:, -1], most)
-        weights[:, 0] += ~weights.any(axis=1)  # a band that never has any light
-        weights /= star[indices]  # a window averages the planet and the star apart
-        share = np.count_nonzero(problem.points.band_of == band) / len(points)
-        found.append(_Candidates(picks, weights / weights.sum(axis=1, keepdims=True), errors * share))
-    return found
-
-
-def _uncorrected(pool: Pool, plan: TrainedSurrogate, draws: np.ndarray) -> list[np.ndarray]:
-    observer = Surrogate(pool.problem, plan).uncorrected
-    return [_or_nan(observer, len(pool.problem.points.view_of), x) for x in draws]
-
-
-def train(pool: Pool, level: int, draws: np.ndarray, targets: np.ndarray, near: int) -> TrainedSurrogate:
-    """`targets` (draw, point) are the full model's. The first `near` are of the posterior, the rest of the prior."""
-    problem: Retrieval = pool.problem
-    band_of, features = problem.points.band_of, Features.of(problem, draws[: near or None])
-    design = features.design(draws[:near]) if near else np.empty((0, 0))
-    telling = [points[np.isfinite(problem.points.errors[points])] for points in members(band_of)]
-    used = [points[evenly(len(points), _VIEWS)] for points in telling]
-    lessons = [
-        _TrainingSet(bands, [used[band] for band in bands], [targets[:, used[band]] for band in bands])
-        for bands in np.array_split(np.arange(len(used)), math.ceil(len(used) / _BANDS_AT_ONCE))
-    ]
-    offers = [offer for part in pool.map(partial(_fit_bands, pool, draws, design, level), lessons) for offer in part]
-    total, layers = size_at(problem, level)
-    counts = share_out(np.array([offer.errors for offer in offers]), total)
-    weights = [offer.weights[count - 1] for offer, count in zip(offers, counts)]
-    picks = SampledWavelengths.joined([offer.picks.select(own > 0) for offer, own in zip(offers, weights)])
-    correction = np.zeros((draws.shape[1] + 1, len(band_of)), np.float32)
-    plan = TrainedSurrogate(layers, picks, [own[own > 0] for own in weights], features, correction)
-    if not near:
-        return plan
-    shortfall = np.nan_to_num(targets[:near] - _uncorrected(pool, plan, draws[:near]))
-    ridge = np.diag([0, *np.ones(draws.shape[1])])
-    correction = np.linalg.solve(design.T @ design + ridge, design.T @ shortfall)
-    return replace(plan, correction=np.ascontiguousarray(correction, np.float32))
+    if design is None:
+        return uncorrected
+    return replace(uncorrected, correction=_fit_correction(problem, uncorrected, training, design))

@@ -1,12 +1,17 @@
-"""Brings one public file into the cache. This is the only module that uses the network."""
+"""Brings one public file into the cache. This is the only module that uses the network.
+
+A file grows in a folder `.partial`, where a broken transfer can be resumed with an HTTP range request. It enters the
+cache only after it has been read as what it should be, and has matched its published checksum if it has one.
+"""
 
 import re
 import sys
 import time
 import warnings
 from functools import partial
+from http import HTTPStatus
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote
 
 import pooch
@@ -22,52 +27,128 @@ from forward.sources.public import Download
 from .errors import RunError
 from .storage.folder import RunFolder
 
-STALL_SECONDS, PAUSE_SECONDS, ATTEMPTS = 30.0, 2.0, 5  # attempts in a row that bring nothing new
-_OVERSIZE = 5  # times the expected size, and a GB, is no honest answer
+STALL_SECONDS = 30.0  # of silence, after which a transfer counts as broken
+PAUSE_SECONDS = 2.0  # before another attempt, for each that has brought nothing new
+ATTEMPTS = 5  # in a row that bring nothing new, before giving up
+
+_CHUNK_BYTES = 2**14
+# A transfer is ended when it exceeds this many times the expected size, plus the margin.
+_OVERSIZE_FACTOR = 5
+_OVERSIZE_MARGIN_MEGABYTES = 1000
+_TEMPORARY_CLIENT_ERRORS = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 
 
-class _Refused(Exception):
+class _PermanentFailure(Exception):
     """Trying again would not help."""
 
 
-def _continue(address: str, part: Path, download: Download) -> None:
-    """Add to the partial file, until it is whole or the transfer breaks."""
-    have = part.stat().st_size if part.exists() else 0
-    headers = {"Accept-Encoding": "identity"} | ({"Range": f"bytes={have}-"} if have else {})
-    with requests.get(address, headers=headers, stream=True, timeout=STALL_SECONDS) as answer:
-        span = re.fullmatch(r"bytes (\d+|\*)(?:-\d+)?/(\d+|\*)", answer.headers.get("Content-Range", ""))
-        if answer.status_code == 416 and span and span[2] == str(have):
-            return
-        if answer.status_code == 416 or (answer.status_code == 206 and not (span and span[1] == str(have))):
-            part.unlink(missing_ok=True)
-            raise ConnectionError("the server cannot go on where the transfer stopped")
-        if 400 <= answer.status_code < 500 and answer.status_code not in (408, 429):
-            raise _Refused(f"the server answers {answer.status_code} {answer.reason}")
-        answer.raise_for_status()
-        have *= answer.status_code == 206  # else it starts again
-        length = answer.headers.get("Content-Length", "")
-        total = have + int(length) if length.isdigit() and "Content-Encoding" not in answer.headers else None
-        total = int(span[2]) if span and span[2].isdigit() else total
-        columns = download.path.name, BarColumn(), DownloadColumn(), TransferSpeedColumn(), TimeRemainingColumn()
-        with (
-            Progress(*columns, console=Console(file=sys.stderr)) as progress,
-            part.open("ab" if have else "wb") as file,
-        ):
-            task = progress.add_task("", total=total, completed=have)
-            for chunk in answer.iter_content(1 << 14):
-                if not file.tell() and chunk.lstrip(b"\xef\xbb\xbf \t\r\n")[:2].lower() in (b"<!", b"<h", b"<?"):
-                    raise _Refused("the server answers with a web page")
-                progress.advance(task, file.write(chunk))
-                if file.tell() > 1e6 * (_OVERSIZE * download.megabytes + 1000):
-                    raise _Refused("the server sends far more than the file's size")
-    if total is not None and part.stat().st_size < total:
+class _ContentRange(NamedTuple):
+    """The header Content-Range of a response. What the server does not state is None."""
+
+    first_byte: int | None
+    file_size: int | None
+
+
+def _integer_or_none(text: str) -> int | None:
+    return int(text) if text.isdigit() else None
+
+
+def _content_range(response: requests.Response) -> _ContentRange:
+    match = re.fullmatch(r"bytes (\d+|\*)(?:-\d+)?/(\d+|\*)", response.headers.get("Content-Range", ""))
+    if match is None:
+        return _ContentRange(None, None)
+    return _ContentRange(_integer_or_none(match[1]), _integer_or_none(match[2]))
+
+
+def _stated_file_size(response: requests.Response, first_byte: int) -> int | None:
+    """The bytes of the whole file, if a response that begins at `first_byte` tells."""
+    file_size = _content_range(response).file_size
+    if file_size is not None:
+        return file_size
+    length = _integer_or_none(response.headers.get("Content-Length", ""))
+    if length is None or "Content-Encoding" in response.headers:  # then it is the compressed length
+        return None
+    return first_byte + length
+
+
+def _size_on_disk(path: Path) -> int:
+    return path.stat().st_size if path.exists() else 0
+
+
+def _is_web_page(beginning: bytes) -> bool:
+    """Whether a file begins as HTML or XML does, after any byte order mark and white space."""
+    return beginning.lstrip(b"\xef\xbb\xbf \t\r\n")[:2].lower() in (b"<!", b"<h", b"<?")
+
+
+def _write_body(response: requests.Response, download: Download, partial_file: Path, first_byte: int) -> None:
+    """Write a response that begins at `first_byte` of the file, with a progress bar."""
+    file_size = _stated_file_size(response, first_byte)
+    most_bytes = 1e6 * (_OVERSIZE_FACTOR * download.megabytes + _OVERSIZE_MARGIN_MEGABYTES)
+    columns = (download.path.name, BarColumn(), DownloadColumn(), TransferSpeedColumn(), TimeRemainingColumn())
+    with (
+        Progress(*columns, console=Console(file=sys.stderr)) as progress,
+        partial_file.open("ab" if first_byte > 0 else "wb") as file,
+    ):
+        task = progress.add_task("", total=file_size, completed=first_byte)
+        for chunk in response.iter_content(_CHUNK_BYTES):
+            if file.tell() == 0 and _is_web_page(chunk):
+                raise _PermanentFailure("the server answers with a web page")
+            file.write(chunk)
+            progress.advance(task, len(chunk))
+            if file.tell() > most_bytes:
+                raise _PermanentFailure("the server sends far more than the file's size")
+    if file_size is not None and partial_file.stat().st_size < file_size:
         raise ConnectionError("the transfer was cut short")
 
 
-def _read_through(path: Path) -> None:
-    """Most files have no published checksum, so each is opened as what it should be, and read to its end."""
+def _request_the_rest(address: str, download: Download, partial_file: Path) -> None:
+    """Make one attempt to complete the partial file. A `ConnectionError` means that another may succeed."""
+    received = _size_on_disk(partial_file)
+    headers = {"Accept-Encoding": "identity"}
+    if received > 0:
+        headers["Range"] = f"bytes={received}-"
+    with requests.get(address, headers=headers, stream=True, timeout=STALL_SECONDS) as response:
+        status = response.status_code
+        content_range = _content_range(response)
+        is_beyond_the_end = status == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE
+        is_resumed = status == HTTPStatus.PARTIAL_CONTENT
+        if is_beyond_the_end and content_range.file_size == received:
+            return  # the file was already whole
+        if is_beyond_the_end or (is_resumed and content_range.first_byte != received):
+            partial_file.unlink(missing_ok=True)
+            raise ConnectionError("the server cannot go on where the transfer stopped")
+        if 400 <= status < 500 and status not in _TEMPORARY_CLIENT_ERRORS:
+            raise _PermanentFailure(f"the server answers {status} {response.reason}")
+        response.raise_for_status()
+        # A server that ignores the range sends the file from its start.
+        _write_body(response, download, partial_file, first_byte=received if is_resumed else 0)
+
+
+def _transfer_with_retries(address: str, download: Download, partial_file: Path) -> None:
+    """Complete the partial file, trying again for as long as the attempts make progress."""
+    fruitless_attempts = 0
+    largest_size = 0
+    while True:
+        try:
+            _request_the_rest(address, download, partial_file)
+            return
+        except (requests.RequestException, ConnectionError) as error:
+            size = _size_on_disk(partial_file)
+            if size > largest_size:
+                largest_size = size
+                fruitless_attempts = 0
+            else:
+                fruitless_attempts += 1
+            has_bad_address = isinstance(error, requests.TooManyRedirects | ValueError)
+            if fruitless_attempts == ATTEMPTS or has_bad_address:
+                raise _PermanentFailure(f"{type(error).__name__}: {error}") from None
+            time.sleep(PAUSE_SECONDS * fruitless_attempts)
+
+
+def _read_to_the_end(path: Path) -> None:
+    """Open a file as what it should be, and read its last part, since most files have no published checksum."""
     if path.suffix == ".fits":
-        read_fits(path, Star(radius=1, temperature=5000), 4.5)
+        read_fits(path, Star(radius=1, temperature=5000), 4.5)  # any star will do
     elif path.suffix == ".cia":
         find_pairs([path])[0].open()
     else:
@@ -75,41 +156,35 @@ def _read_through(path: Path) -> None:
         table.reader(len(table.pressure) - 1, slice(0, len(table.grid)))
 
 
-def _transfer(download: Download, part: Path, address: str, target: str, _: Any) -> None:
-    """A downloader for pooch, whose own cannot resume."""
-    idle = most = 0
-    while True:
-        try:
-            _continue(address, part, download)
-            break
-        except (requests.RequestException, ConnectionError) as error:
-            size = part.stat().st_size if part.exists() else 0
-            idle, most = 0 if size > most else idle + 1, max(size, most)
-            if idle == ATTEMPTS or isinstance(error, requests.TooManyRedirects | ValueError):
-                raise _Refused(f"{type(error).__name__}: {error}") from None
-            time.sleep(PAUSE_SECONDS * idle)
+def _downloader(download: Download, partial_file: Path, address: str, target: str, _pooch: Any) -> None:
+    """A downloader for pooch, whose own cannot resume. pooch passes the last three arguments, and checks `target`."""
+    _transfer_with_retries(address, download, partial_file)
     try:
         with warnings.catch_warnings(action="ignore"):
-            _read_through(part)
+            _read_to_the_end(partial_file)
     except ModelError as error:
-        part.unlink()
-        raise _Refused(f"what came is not the table ({str(error).removeprefix(f'{part}: ')})") from None
-    part.replace(target)
+        partial_file.unlink()
+        reason = str(error).removeprefix(f"{partial_file}: ")
+        raise _PermanentFailure(f"what came is not the table ({reason})") from None
+    partial_file.replace(target)
 
 
 def fetch(download: Download, mirror: str | None) -> None:
-    """Afterwards the file is whole and checked, or absent. A broken transfer is kept aside, to go on from."""
+    """Fetch a file from its public address, or from the URL of a mirror of the cache.
+
+    Afterwards the file is in the cache, whole and checked, or else it is absent and a `RunError` says why.
+    """
     address = f"{mirror.rstrip('/')}/{quote(download.name)}" if mirror else download.address
-    aside = RunFolder(download.path.parent / ".partial")
+    partial_folder = RunFolder(download.path.parent / ".partial")  # for its lock, which keeps a second download out
     pooch.get_logger().setLevel("ERROR")
     try:
-        aside.path.mkdir(parents=True, exist_ok=True)
-        with aside.locked():
-            downloader = partial(_transfer, download, aside / download.path.name)
+        partial_folder.path.mkdir(parents=True, exist_ok=True)
+        with partial_folder.locked():
+            downloader = partial(_downloader, download, partial_folder / download.path.name)
             pooch.retrieve(address, download.sha256, download.path.name, download.path.parent, downloader=downloader)
-    except (_Refused, ValueError, OSError) as error:
-        why = "its SHA-256 is not the published one" if "hash" in str(error) else error
+    except (_PermanentFailure, ValueError, OSError) as error:
+        reason = "its SHA-256 is not the published one" if "hash" in str(error) else str(error)
         raise RunError(
-            f"{download.name} could not be fetched from {address}: {why}.\n  Give the command again to go on. If the "
-            f"address is dead, look for {download.path.name} at {download.page}, and save it as {download.path}"
+            f"{download.name} could not be fetched from {address}: {reason}.\n  Give the command again to go on. If "
+            f"the address is dead, look for {download.path.name} at {download.page}, and save it as {download.path}"
         ) from None

@@ -1,3 +1,5 @@
+"""`download`: fetches public opacity tables and stellar spectra into the cache, for a config or from a named set."""
+
 import os
 from argparse import Namespace
 from pathlib import Path
@@ -15,49 +17,89 @@ from ..errors import InputError, RunError, noting
 from ..fetching import fetch
 from ..report.terminal import print_table
 
+_LARGEST_WHOLE_SET_MEGABYTES = 1000  # of a larger set, the user must name the items
 
-def _needed_by(path: Path) -> list[public.Download]:
-    """Its data need not exist yet."""
+
+def _needed_by_config(path: Path) -> list[public.Download]:
+    """The public files that a config uses. Its data need not exist yet."""
     config = load_config(path, with_observations=False)
     if config.faults.found:
         raise InputError(*(f"{path}: {fault}" for fault in config.faults.found))
-    parts: dict[str, Any] = {"grid": None} | {name: part for name, part in config.model.items() if name != "opacity"}
-    entries: list[Any] = [*config.gas_tables(), *needed_pairs(config.model["opacity"], Globe(**parts).species)]
-    return [entry.download for entry in entries if entry.download] + list(needed_stars(config.model["star"]).values())
+    gases = config.gas_tables()
+    # The collision pairs depend on the atmosphere's species, which a globe knows without any opacities.
+    globe_parts: dict[str, Any] = {name: part for name, part in config.model.items() if name != "opacity"}
+    globe_parts.setdefault("grid", None)
+    pairs = needed_pairs(config.model["opacity"], Globe(**globe_parts).species)
+    tables: list[Any] = [*gases, *pairs]
+    downloads = [table.download for table in tables if table.download]
+    downloads.extend(needed_stars(config.model["star"]).values())
+    return downloads
 
 
-def _of_set(name: str, items: list[str]) -> list[public.Download]:
-    if name == "phoenix":
-        if not (items and all(item.isdigit() for item in items)):
-            raise InputError("give the stars' temperatures in K, as in: download phoenix 4520")
-        stars = (Star(radius=1, temperature=int(item), log_g=4.5, spectrum=name) for item in items)
-        return [download for star in stars for download in needed_stars(star).values()]
-    offered = public.GAS_SETS.get(name, public.HITRAN)
-    if unknown := [item for item in items if item not in offered]:
-        raise InputError(f"{name} has no {unknown[0]}; {suggest(unknown[0], offered)}")
-    if not items and sum(download.megabytes for download in offered.values()) > 1000:
-        raise InputError(f"all of {name} is several GB; name the gases that you want, of {' '.join(offered)}")
-    return [offered[item] for item in items or offered]
+def _phoenix_spectra(temperatures: list[str]) -> list[public.Download]:
+    """The PHOENIX spectra between which dwarf stars of these temperatures are interpolated."""
+    if not temperatures or not all(temperature.isdigit() for temperature in temperatures):
+        raise InputError("give the stars' temperatures in K, as in: download phoenix 4520")
+    downloads: list[public.Download] = []
+    for temperature in temperatures:
+        star = Star(radius=1, temperature=int(temperature), log_g=4.5, spectrum="phoenix")
+        downloads.extend(needed_stars(star).values())
+    return downloads
+
+
+def _opacity_tables(set_name: str, items: list[str]) -> list[public.Download]:
+    """The tables of these gases or collision pairs, or the whole set if none are named."""
+    offered = public.GAS_SETS.get(set_name, public.HITRAN)
+    for item in items:
+        if item not in offered:
+            raise InputError(f"{set_name} has no {item}; {suggest(item, offered)}")
+    if items:
+        return [offered[item] for item in items]
+    if sum(download.megabytes for download in offered.values()) > _LARGEST_WHOLE_SET_MEGABYTES:
+        raise InputError(f"all of {set_name} is several GB; name the gases that you want, of {' '.join(offered)}")
+    return list(offered.values())
+
+
+def _requested(what: str, items: list[str]) -> list[public.Download]:
+    """The files that the command's arguments ask for. `what` is the name of a set, or the path of a config."""
+    if what == "phoenix":
+        return _phoenix_spectra(items)
+    if what in public.NAMES:
+        return _opacity_tables(what, items)
+    if items or not Path(what).is_file():
+        raise InputError(f"{what}: give one config, or {public.SET_NAMES}")
+    return _needed_by_config(Path(what))
+
+
+def _print_missing(missing: list[public.Download]) -> None:
+    rows = []
+    for download in missing:
+        size = f"{download.megabytes:g}" if download.megabytes else "unknown"
+        rows.append([download.name, size, download.licence])
+    print_table(["file", "MB", "licence"], rows)
+    total = f"{sum(download.megabytes for download in missing):,.0f} MB"
+    if not all(download.megabytes for download in missing):
+        total += " and more"
+    print(f"{total} to fetch", flush=True)
 
 
 def main(arguments: Namespace) -> None:
-    what, items = arguments.what, arguments.items
-    if what not in public.NAMES and (items or not Path(what).is_file()):
-        raise InputError(f"{what}: give one config, or {public.SET_NAMES}")
-    with noting([]):  # `check` will give them
-        wanted = _of_set(what, items) if what in public.NAMES else _needed_by(Path(what))
-    missing = [download for download in dict.fromkeys(wanted) if not download.path.is_file()]
-    print(f"{len(set(wanted)) - len(missing)} of {len(set(wanted))} files are in the cache, {public.cache_folder()}")
+    """List the files that the cache lacks, and fetch them. One that fails does not stop the others."""
+    with noting([]):  # the config's warnings are dropped here, as `check` will give them
+        requested = _requested(arguments.what, arguments.items)
+    wanted = list(dict.fromkeys(requested))
+    missing = [download for download in wanted if not download.path.is_file()]
+    print(f"{len(wanted) - len(missing)} of {len(wanted)} files are in the cache, {public.cache_folder()}")
     if not missing:
         return
-    sizes = [f"{download.megabytes:g}" if download.megabytes else "unknown" for download in missing]
-    print_table(["file", "MB", "licence"], [[each.name, size, each.licence] for each, size in zip(missing, sizes)])
-    total = sum(download.megabytes for download in missing)
-    print(f"{total:,.0f} MB{' and more' * ('unknown' in sizes)} to fetch", flush=True)
+    _print_missing(missing)
+    if arguments.list:
+        return
+    mirror = arguments.mirror or os.environ.get("RETRIEVE_MIRROR")
     failures = []
-    for download in [] if arguments.list else missing:
+    for download in missing:
         try:
-            fetch(download, arguments.reflectance or os.environ.get("RETRIEVE_MIRROR"))
+            fetch(download, mirror)
         except RunError as failure:
             failures.append(str(failure))
     if failures:

@@ -99,6 +99,11 @@ def test_a_broken_transfer_goes_on_where_it_stopped(server, tricks):
     assert server.asked[-1][1] > 0
 
 
+def test_the_mirror_can_be_given_on_the_command_line(server):
+    assert main(["download", "exomolop", "H2O", "--mirror", f"http://127.0.0.1:{server.server_port}/given"]) == 0
+    assert server.asked == [(f"/given/exomolop/{server.water}", 0)]
+
+
 def test_a_later_command_resumes(server):
     server.tricks += ["cut", "dead"]
     assert main(["download", "exomolop", "H2O"]) == 1 and not cached()

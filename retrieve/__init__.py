@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from .samplers import register_sampler
     from .samplers.interface import Samples, SamplingTask
 
-_HOMES = {
+# The module that defines each public name.
+_MODULE_OF = {
     "InputError": ".errors",
     "Stopped": ".errors",
     "Posterior": ".posterior.posterior",
@@ -42,8 +43,8 @@ def __getattr__(name: str) -> Any:
     """Import on first use, so that `--help` is quick and thread limits are set before numpy starts."""
     if name == "plots":
         return import_module(".plots", __name__)
-    if name in _HOMES:
-        return getattr(import_module(_HOMES[name], __name__), name)
+    if name in _MODULE_OF:
+        return getattr(import_module(_MODULE_OF[name], __name__), name)
     raise AttributeError(f"module 'retrieve' has no attribute '{name}'")
 
 

@@ -1,3 +1,5 @@
+"""Makes `python -m retrieve` run the command line."""
+
 import sys
 
 from .cli import main

@@ -1,4 +1,4 @@
-"""Model comparison between runs on the same data."""
+"""`compare`: model comparison between runs on the same data, by Bayes factors, chi² and cross-validation."""
 
 import math
 from argparse import Namespace
@@ -12,86 +12,123 @@ from ..report.terminal import print_list, print_table
 
 # A light curve is stored as its flux over the median, less 1. So its rounding is that of 1, whatever its own size.
 _ROUNDING = 1e-8
+_MEASURED_COLUMNS = ("value", "error_low", "error_high", "wavelength")
 
 
-def _sorted_data(posterior: Posterior) -> tuple[np.ndarray, np.ndarray]:
-    """The data in an order that does not depend on how they were split into observations, and that order."""
-    table = np.array(
-        [posterior.data[key] for key in ("value", "error_low", "error_high", "wavelength", "moment", "is_transit")]
-    )
+def _data_order(run: Posterior) -> np.ndarray:
+    """An order of the data points that does not depend on how they were split into observations."""
     # Times need all of their digits to be told apart. The rest are rounded, so that noise does not decide the order.
-    order = np.lexsort([*table[:4].astype(np.float32), table[4].round(8), table[5]])
-    return table[:, order], order
+    keys = [run.data[column].astype(np.float32) for column in _MEASURED_COLUMNS]
+    keys.append(run.data["moment"].round(8))
+    keys.append(run.data["is_transit"])
+    return np.lexsort(keys)
+
+
+def _sorted_data(run: Posterior) -> np.ndarray:
+    """The data in that order, (point, column)."""
+    table = np.column_stack([run.data[column] for column in (*_MEASURED_COLUMNS, "moment", "is_transit")])
+    return table[_data_order(run)]
 
 
 def _require_same_data(runs: dict[str, Posterior]) -> None:
-    (first, reference), *others = ((name, _sorted_data(run)[0]) for name, run in runs.items())
-    for name, data in others:
-        if data.shape != reference.shape or not np.allclose(data, reference, rtol=1e-9, atol=_ROUNDING):
-            sizes = data.shape[1], reference.shape[1]
-            how = "other values" if sizes[0] == sizes[1] else "{} points against {}".format(*sizes)
-            raise InputError(
-                f"{name} was fitted to different data than {first} ({how}), so their evidences cannot be compared"
-            )
+    first, *others = runs
+    reference = _sorted_data(runs[first])
+    for name in others:
+        data = _sorted_data(runs[name])
+        if len(data) != len(reference):
+            difference = f"{len(data)} points against {len(reference)}"
+        elif not np.allclose(data, reference, rtol=1e-9, atol=_ROUNDING):
+            difference = "other values"
+        else:
+            continue
+        raise InputError(
+            f"{name} was fitted to different data than {first} ({difference}), so their evidences cannot be compared"
+        )
 
 
-def _evidences(runs: dict[str, Posterior]) -> dict[str, float]:
+def _data_hashes(run: Posterior) -> list[str]:
+    return sorted(digest for key, digest in run.info["hashes"].items() if key.startswith("data of"))
+
+
+def _log_evidences(runs: dict[str, Posterior]) -> dict[str, float]:
     """ln Z of the runs that have one, all for the same unit of flux.
 
-    Before format 3, the evidence of a light curve was for its file's own unit, which was not stored.
+    Before format 3, the evidence of a light curve was for its file's own unit, which was not stored. If there is such a
+    run, the others are converted to that unit, which needs them to be of the very same files.
     """
-    found = {name: run.log_evidence for name, run in runs.items() if run.log_evidence is not None}
-    older = [name for name in found if runs[name].info["log_unit"] is None]
-    if not older:
-        return found
-    files = {name: sorted(v for k, v in runs[name].info["hashes"].items() if k.startswith("data of")) for name in found}
-    if other := next((name for name in found if files[name] != files[older[0]]), None):
-        raise InputError(
-            f"{older[0]} is of an earlier release, whose ln Z depends on a light curve's unit, and its files are not "
-            f"the very same as those of {other}. Run it again, into another folder, and compare that"
-        )
-    return {name: value - (runs[name].info["log_unit"] or 0) for name, value in found.items()}
+    evidences = {name: run.log_evidence for name, run in runs.items() if run.log_evidence is not None}
+    in_file_units = [name for name in evidences if runs[name].info["log_unit"] is None]
+    if not in_file_units:
+        return evidences
+    older = in_file_units[0]
+    for name in evidences:
+        if _data_hashes(runs[name]) != _data_hashes(runs[older]):
+            raise InputError(
+                f"{older} is of an earlier release, whose ln Z depends on a light curve's unit, and its files are not "
+                f"the very same as those of {name}. Run it again, into another folder, and compare that"
+            )
+    return {name: value - (runs[name].info["log_unit"] or 0) for name, value in evidences.items()}
 
 
-def _score_cells(runs: dict[str, Posterior], by: str) -> list[str]:
-    """Each run's score less the best one's. The error is that of the paired differences."""
-    scores = [run.loo(by) for run in runs.values()]
-    terms = [
-        s["pointwise"][_sorted_data(run)[1]] if by == "point" else s["pointwise"]
-        for s, run in zip(scores, runs.values())
-    ]
-    best = max(terms, key=np.sum)
-    cells = []
-    for score, own in zip(scores, terms):
-        flag = f" ({score['unreliable']} of {len(own)} unreliable)" if score["unreliable"] else ""
-        cells.append(f"{(own - best).sum():.1f} +- {math.sqrt(len(own) * np.var(own - best)):.1f}{flag}")
+def _evidence_cells(runs: dict[str, Posterior]) -> dict[str, list[str]]:
+    """For each run: its ln Z, and its ln Bayes factor against the best run, both with their errors."""
+    evidences = _log_evidences(runs)
+    errors = {name: runs[name].log_evidence_error or 0.0 for name in evidences}
+    cells = {name: ["none", ""] for name in runs}
+    if not evidences:
+        return cells
+    best = max(evidences, key=lambda name: (evidences[name], errors[name], name))
+    for name, evidence in evidences.items():
+        if name == best:
+            factor = "0 (best)"
+        else:
+            factor = f"{evidence - evidences[best]:.2f} +- {math.hypot(errors[name], errors[best]):.2f}"
+        cells[name] = [f"{evidence:.2f} +- {errors[name]:.2f}", factor]
+    return cells
+
+
+def _cross_validation_cells(runs: dict[str, Posterior], by: str) -> dict[str, str]:
+    """For each run: its expected log predictive density (elpd) less the best run's, leaving out one point or phase.
+
+    The error is sqrt(n var) of the n paired differences (Vehtari, Gelman & Gabry 2017).
+    """
+    scores = {name: run.loo(by) for name, run in runs.items()}
+    terms = {name: score["pointwise"] for name, score in scores.items()}
+    if by == "point":
+        terms = {name: terms[name][_data_order(run)] for name, run in runs.items()}
+    best_terms = max(terms.values(), key=np.sum)
+    cells = {}
+    for name, score in scores.items():
+        differences = terms[name] - best_terms
+        error = math.sqrt(len(differences) * np.var(differences))
+        cells[name] = f"{differences.sum():.1f} +- {error:.1f}"
+        if score["unreliable"]:
+            cells[name] += f" ({score['unreliable']} of {len(differences)} unreliable)"
     return cells
 
 
 def main(arguments: Namespace) -> None:
+    """Print a table with a row for each run."""
     runs = {str(folder): Posterior.load(folder) for folder in arguments.folders}
     _require_same_data(runs)
-    evidences = [(value, runs[name].log_evidence_error or 0.0, name) for name, value in _evidences(runs).items()]
+    evidence_cells = _evidence_cells(runs)
+    headings = ["run", "free", "chi2", "chi2_plain", "ln Z", "ln Bayes factor"]
     rows = {}
     for name, run in runs.items():
-        misfits = [chi2_text(run.info["chi2_best"]), chi2_text(run.info["chi2_plain"])]
-        rows[name] = [name, str(len(run.names)), *misfits, "none", ""]
-    for value, error, name in evidences:
-        best, best_error, winner = max(evidences)
-        factor = "0 (best)" if name == winner else f"{value - best:.2f} +- {math.hypot(error, best_error):.2f}"
-        rows[name][4:] = [f"{value:.2f} +- {error:.2f}", factor]
-    headings = ["run", "free", "chi2", "chi2_plain", "ln Z", "ln Bayes factor"]
+        chi2_cells = [chi2_text(run.info["chi2_best"]), chi2_text(run.info["chi2_plain"])]
+        rows[name] = [name, str(len(run.names)), *chi2_cells, *evidence_cells[name]]
+
     notes = [f"{name} has not converged" for name, run in runs.items() if not run.info["converged"]]
     notes.append("The errors of ln Z are the samplers' own. With several modes, other seeds can differ by more.")
     try:
         for by in ("point", "phase"):
-            for row, cell in zip(rows.values(), _score_cells(runs, by)):
-                row.append(cell)
+            for name, cell in _cross_validation_cells(runs, by).items():
+                rows[name].append(cell)
             headings.append(f"leave one {by} out")
         notes.append(
             "Leave-out scores are elpd less the best run's. Do not trust one with unreliable terms (Pareto k over 0.7)."
         )
-    except InputError as missing:
-        notes.append(str(missing))
+    except InputError as why_unavailable:  # the rest of the table is still worth showing
+        notes.append(str(why_unavailable))
     print_table(headings, rows.values())
     print_list("Notes", notes)

@@ -1,7 +1,10 @@
+"""`forward`: computes a phase curve, a light curve or a transit spectrum from a config's values, and writes CSV."""
+
 import sys
 from argparse import Namespace
+from pathlib import Path
 
-from forward import Unphysical
+from forward import Model, Unphysical
 
 from ..config.load import load_config
 from ..errors import InputError
@@ -10,36 +13,62 @@ from ..retrieval import build_model
 _MOST_ROWS = 10**8
 
 
-def main(arguments: Namespace) -> None:
-    config = load_config(arguments.config, use_values=True, with_observations=False)
-    config.raise_faults()
-    if (whole := arguments.light_curve) and arguments.transit:
-        raise InputError("--light-curve needs --phases")
-    model = build_model(config)
-    wavelengths = [f"{wavelength:.10g}" for wavelength in model.wavelength]
-    try:
-        if arguments.transit:
-            lines = [
-                "wavelength,depth\n",
-                *(f"{w},{depth:.9e}\n" for w, depth in zip(wavelengths, model.transit_depth())),
-            ]
-        elif len(arguments.phases) * len(wavelengths) > _MOST_ROWS:
-            raise InputError(f"that is more rows than the limit of {_MOST_ROWS:,}; ask for fewer phases")
-        else:
-            spectra = zip(arguments.phases, (model.light_curve if whole else model.flux_ratio)(arguments.phases))
-            lines = [f"phase,wavelength,{'flux' if whole else 'flux_ratio'}\n"]
-            lines += [
-                f"{phase!r},{w},{ratio:.{12 if whole else 8}e}\n"
-                for phase, ratios in spectra
-                for w, ratio in zip(wavelengths, ratios)
-            ]
-    except Unphysical as cause:
-        raise InputError(f"{config.path}: these values describe no atmosphere ({cause}); mend them") from None
-    if arguments.output is None:
+def _wavelength_cells(model: Model) -> list[str]:
+    return [f"{wavelength:.10g}" for wavelength in model.wavelength]
+
+
+def _transit_lines(model: Model) -> list[str]:
+    """The CSV of the transit depth at each wavelength."""
+    lines = ["wavelength,depth\n"]
+    for wavelength, depth in zip(_wavelength_cells(model), model.transit_depth()):
+        lines.append(f"{wavelength},{depth:.9e}\n")
+    return lines
+
+
+def _phase_lines(model: Model, phases: list[float], is_light_curve: bool) -> list[str]:
+    """The CSV of the planet's flux over the star's, or of both together, at each phase and wavelength."""
+    wavelengths = _wavelength_cells(model)
+    if len(phases) * len(wavelengths) > _MOST_ROWS:
+        raise InputError(f"that is more rows than the limit of {_MOST_ROWS:,}; ask for fewer phases")
+    if is_light_curve:
+        spectra = model.light_curve(phases)
+        column = "flux"
+        decimals = 12  # the planet is a small part of a flux that is near 1
+    else:
+        spectra = model.flux_ratio(phases)
+        column = "flux_ratio"
+        decimals = 8
+    lines = [f"phase,wavelength,{column}\n"]
+    for phase, spectrum in zip(phases, spectra):
+        for wavelength, value in zip(wavelengths, spectrum):
+            lines.append(f"{phase!r},{wavelength},{value:.{decimals}e}\n")
+    return lines
+
+
+def _write(lines: list[str], output: Path | None) -> None:
+    """Write to the file, or else to the standard output."""
+    if output is None:
         sys.stdout.writelines(lines)
         return
     try:
-        with arguments.output.open("w") as file:
+        with output.open("w") as file:
             file.writelines(lines)
     except OSError as error:
-        raise InputError(f"--output {arguments.output}: cannot be written: {error.strerror}") from None
+        raise InputError(f"--output {output}: cannot be written: {error.strerror}") from None
+
+
+def main(arguments: Namespace) -> None:
+    """Compute the model, with each free parameter at its `value`."""
+    config = load_config(arguments.config, use_values=True, with_observations=False)
+    config.raise_faults()
+    if arguments.light_curve and arguments.transit:
+        raise InputError("--light-curve needs --phases")
+    model = build_model(config)
+    try:
+        if arguments.transit:
+            lines = _transit_lines(model)
+        else:
+            lines = _phase_lines(model, arguments.phases, arguments.light_curve)
+    except Unphysical as cause:
+        raise InputError(f"{config.path}: these values describe no atmosphere ({cause}); mend them") from None
+    _write(lines, arguments.output)

@@ -1,4 +1,7 @@
-"""Shares out work among the ranks. The root takes its share too, so N ranks are N workers."""
+"""Shares out work among the ranks. The root rank takes its share too, so N ranks are N workers.
+
+The root calls `Pool.map` as often as it likes, and then `release`. Meanwhile all other ranks are in `serve`.
+"""
 
 import io
 import math
@@ -8,14 +11,15 @@ import traceback
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from functools import partial
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
 from ..errors import InputError, RunError, Stopped
 from .world import World
 
-_ERROR_TAG = 1
+_ERROR_TAG = 1  # of the MPI message in which a rank tells the root of its error
 _POLL_SECONDS = 0.2
 # After a signal, work that has not reached a checkpoint in this time is dropped, and the previous checkpoint stands.
 _GRACE_SECONDS = 8.0
@@ -23,9 +27,11 @@ _GRACE_SECONDS = 8.0
 
 @dataclass
 class Tally:
+    """A count of likelihood calls."""
+
     calls: int = 0
     seconds: float = 0.0  # within the likelihood, over all ranks
-    rejections: Counter[str] = field(default_factory=Counter)
+    rejections: Counter[str] = field(default_factory=Counter)  # of unphysical points, by cause
 
     def add(self, other: "Tally") -> None:
         self.calls += other.calls
@@ -34,15 +40,31 @@ class Tally:
             self.rejections += other.rejections
 
 
+class _Report(NamedTuple):
+    """What a rank sends back for its share of a `map`."""
+
+    results: list[Any]
+    interruption: Stopped | RunError | None  # what ended the work early, in which case there are no results
+    tally: Tally
+    was_signalled: bool
+
+
 def _local_pool() -> NoReturn:
+    """What a pickled pool refers to. `Pool.loads` replaces it, so it is only ever called by a plain unpickler."""
     raise RuntimeError("this pickle refers to a run's likelihood, and only that run can open it")
 
 
-class _Unpickler(pickle.Unpickler):
-    pool: "Pool"
+class _PoolUnpickler(pickle.Unpickler):
+    """Resolves every reference to a pool as the given one."""
+
+    def __init__(self, message: bytes, pool: "Pool") -> None:
+        super().__init__(io.BytesIO(message))
+        self._pool = pool
 
     def find_class(self, module: str, name: str) -> Any:
-        return (lambda: self.pool) if (module, name) == (__name__, "_local_pool") else super().find_class(module, name)
+        if module == __name__ and name == _local_pool.__name__:
+            return lambda: self._pool
+        return super().find_class(module, name)
 
 
 class Pool:
@@ -53,29 +75,44 @@ class Pool:
     """
 
     def __init__(self, problem: Any, world: World) -> None:
-        self.problem, self.world = problem, world
+        self.problem = problem
+        self.world = world
         self.surrogate: Any = None  # while there is one, it gives the likelihood
-        self.signalled_at = math.inf
-        self._total, self._recent = Tally(), Tally()
+        self._signalled_at = math.inf  # the time.monotonic() of the first signal to stop
+        self._total_tally = Tally()
+        self._recent_tally = Tally()  # of this rank's calls that are not yet in the root's total
         self._next_poll = 0.0
+        self._large_comm: Any = None  # for messages of any size; MPI's own collectives fail at 2 GiB in all
         if world.comm:
             from mpi4py.util import pkl5
 
-            self._wide: Any = pkl5.Intracomm(world.comm)  # MPI's own collectives fail at 2 GiB in all
+            self._large_comm = pkl5.Intracomm(world.comm)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _local_pool, ()
 
     def loads(self, message: bytes) -> Any:
-        unpickler = _Unpickler(io.BytesIO(message))
-        unpickler.pool = self
-        return unpickler.load()
+        """As `pickle.loads`, for a pickle that may refer to a pool."""
+        return _PoolUnpickler(message, self).load()
+
+    def note_signal(self) -> None:
+        """Record that the job has been asked to stop."""
+        self._signalled_at = min(self._signalled_at, time.monotonic())
+
+    @property
+    def was_signalled(self) -> bool:
+        """Whether this rank has been asked to stop. The root also learns of the others' signals, at each `map`."""
+        return self._signalled_at < math.inf
 
     def prior_transform(self, u: np.ndarray) -> np.ndarray:
+        """The problem's prior transform, as a method that can be pickled."""
         return self.problem.prior_transform(u)
 
     def log_likelihood(self, x: np.ndarray) -> float:
-        """The problem's, counted. No sampler ever sees a NaN."""
+        """ln L of the surrogate if there is one, or else of the problem. The call is counted and timed.
+
+        An exception or a NaN becomes a `RunError` that gives the parameters, so no sampler ever sees a NaN.
+        """
         start = time.monotonic()
         if start > self._next_poll:
             self._poll(start)
@@ -84,78 +121,103 @@ class Pool:
             if not value < math.inf:
                 raise FloatingPointError(f"the log-likelihood is {value}")
         except Exception as error:
-            values = ", ".join(f"{name} = {float(number)!r}" for name, number in zip(self.problem.names, x))
-            frame = traceback.extract_tb(error.__traceback__)[-1]
-            raise RunError(
-                f"the likelihood failed on rank {self.world.rank} with {type(error).__name__}: {error} "
-                f"({frame.filename}, line {frame.lineno})\n  at {values}"
-            ) from error
-        self._recent.calls += 1
-        self._recent.seconds += time.monotonic() - start
+            raise RunError(self._describe_failure(error, x)) from error
+        self._recent_tally.calls += 1
+        self._recent_tally.seconds += time.monotonic() - start
         return value
 
+    def _describe_failure(self, error: Exception, x: np.ndarray) -> str:
+        values = ", ".join(f"{name} = {float(value)!r}" for name, value in zip(self.problem.names, x))
+        frame = traceback.extract_tb(error.__traceback__)[-1]
+        return (
+            f"the likelihood failed on rank {self.world.rank} with {type(error).__name__}: {error} "
+            f"({frame.filename}, line {frame.lineno})\n  at {values}"
+        )
+
     def _poll(self, now: float) -> None:
+        """Break off a long piece of work if a signal's grace has run out, or if another rank has failed."""
         self._next_poll = now + _POLL_SECONDS
-        if now > self.signalled_at + _GRACE_SECONDS:
+        if now > self._signalled_at + _GRACE_SECONDS:
             raise Stopped("a signal")
         if self.world.comm and self.world.is_root and self.world.comm.iprobe(tag=_ERROR_TAG):
             self.world.abort(f"error: {self.world.comm.recv(tag=_ERROR_TAG)}")
 
-    def _take_recent(self) -> Tally:
-        recent, self._recent = self._recent, Tally()
-        if rejections := getattr(self.problem, "rejections", None):
+    def _take_recent_tally(self) -> Tally:
+        """This rank's calls and rejections since it was last asked."""
+        recent = self._recent_tally
+        self._recent_tally = Tally()
+        rejections = getattr(self.problem, "rejections", None)
+        if rejections:
             recent.rejections = rejections.copy()
             rejections.clear()
         return recent
 
     @property
     def tally(self) -> Tally:
-        """Of all ranks; only the root knows it."""
-        self._total.add(self._take_recent())
-        return self._total
+        """The calls of all ranks so far. Only the root knows them."""
+        self._total_tally.add(self._take_recent_tally())
+        return self._total_tally
 
-    def _work(self, function: bytes | Callable[[Any], Any], items: bytes | list[Any]) -> tuple[Any, Tally, bool]:
-        """The results or what ended them, the calls made, and whether this rank has had a signal."""
-        results: Any
+    def _work(self, compute: Callable[[], list[Any]]) -> _Report:
+        """Compute this rank's share of a `map`. An error aborts the job, by way of the root."""
+        results = []
+        interruption: Stopped | RunError | None = None
         try:
-            unpacked: Any = (self.loads(part) if isinstance(part, bytes) else part for part in (function, items))
-            results = list(map(*unpacked))
+            results = compute()
         except Stopped as stop:
-            results = stop
+            interruption = stop
         except Exception as error:
             message = str(error) if isinstance(error, RunError | InputError) else traceback.format_exc()
             if self.world.is_root:
                 self.world.abort(f"error: {message}")
-            self.world.comm.send(message, 0, _ERROR_TAG)  # reaches the root even while it is busy
-            results = RunError(message)
-        return results, self._take_recent(), self.signalled_at < math.inf
+            self.world.comm.send(message, dest=0, tag=_ERROR_TAG)  # reaches the root even while it is busy
+            interruption = RunError(message)
+        return _Report(results, interruption, self._take_recent_tally(), self.was_signalled)
 
     def map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
-        """[function(item) for item in items], on all ranks. Called on the root, while the others `serve`."""
-        items, size = list(items), self.world.size
+        """`[function(item) for item in items]`, on all ranks. Call it on the root, while the others `serve`.
+
+        Of N ranks, rank r gets the items r, r + N, r + 2 N and so on.
+        """
+        items = list(items)
+        size = self.world.size
         if size == 1:
             return [function(item) for item in items]
         # The function goes out once for all, as it may hold much, and only the items are dealt out.
-        self._wide.bcast(pickle.dumps(function, -1))
-        self._wide.scatter([None, *(pickle.dumps(items[rank::size], -1) for rank in range(1, size))])
-        reports = self._wide.gather(self._work(function, items[::size]))
-        for share, tally, signalled in reports:
-            self._total.add(tally)
-            if signalled:
-                self.signalled_at = min(self.signalled_at, time.monotonic())
-            if isinstance(share, RunError):
-                self.world.abort(f"error: {share}")
-        for rank, (share, _, _) in enumerate(reports):
-            if isinstance(share, Stopped):
-                raise share
-            items[rank::size] = share
-        return items
+        self._large_comm.bcast(pickle.dumps(function, pickle.HIGHEST_PROTOCOL))
+        shares = [pickle.dumps(items[rank::size], pickle.HIGHEST_PROTOCOL) for rank in range(1, size)]
+        self._large_comm.scatter([None, *shares])
+        roots_report = self._work(lambda: [function(item) for item in items[::size]])
+        reports: list[_Report] = self._large_comm.gather(roots_report)
+
+        for report in reports:
+            self._total_tally.add(report.tally)
+            if report.was_signalled:
+                self.note_signal()
+            if isinstance(report.interruption, RunError):
+                self.world.abort(f"error: {report.interruption}")
+        results: list[Any] = [None] * len(items)
+        for rank, report in enumerate(reports):
+            if report.interruption is not None:
+                raise report.interruption
+            results[rank::size] = report.results
+        return results
+
+    def _compute_pickled(self, pickled_function: bytes, pickled_items: bytes) -> list[Any]:
+        function = self.loads(pickled_function)
+        return [function(item) for item in self.loads(pickled_items)]
 
     def serve(self) -> None:
         """Work for the root until it calls `release`."""
-        while (function := self._wide.bcast(None)) is not None:
-            self._wide.gather(self._work(function, self._wide.scatter(None)))
+        while True:
+            pickled_function = self._large_comm.bcast(None)
+            if pickled_function is None:
+                return
+            pickled_items = self._large_comm.scatter(None)
+            report = self._work(partial(self._compute_pickled, pickled_function, pickled_items))
+            self._large_comm.gather(report)
 
     def release(self) -> None:
+        """Let the other ranks return from `serve`. Call it on the root."""
         if self.world.comm:
-            self._wide.bcast(None)
+            self._large_comm.bcast(None)

@@ -2,7 +2,6 @@
 
 import io
 import json
-import math
 import pickle
 import time
 from collections.abc import Callable
@@ -17,8 +16,8 @@ from ..samplers.interface import Samples
 from ..storage.folder import CHECKPOINT, STATUS, RunFolder, write_atomically
 from .progress import Progress
 
-_SHORTEST_INTERVAL = 2.0  # seconds
-_MOST_TIME = 0.02  # of the run goes to saving
+_SHORTEST_INTERVAL = 2.0  # seconds between saves
+_MOST_TIME = 0.02  # the fraction of a run's time that may go to saving
 _PROVISIONAL_SAMPLES = 2000
 
 
@@ -28,18 +27,26 @@ class Timing:
 
     sampling: float = 0.0  # of wall time
     ranks: float = 0.0  # that, times the number of ranks
-    checkpoints: float = 0.0
+    checkpoints: float = 0.0  # of the wall time that went to saving
 
 
 class Checkpoints:
+    """Answers a sampler's calls of `SamplingTask.checkpoint`: it shows progress, saves, and stops the run.
+
+    `deadline` is the time.monotonic() at which `max_time` runs out.
+    """
+
     def __init__(self, folder: RunFolder, pool: Pool, deadline: float, progress: Progress) -> None:
-        self._folder, self._pool, self._deadline, self._progress = folder, pool, deadline, progress
         self.timing = Timing()
-        self._clock = time.monotonic()
-        self._due = self._clock  # the first is saved at once
+        self._folder = folder
+        self._pool = pool
+        self._deadline = deadline
+        self._progress = progress
+        self._timed_until = time.monotonic()
+        self._next_save = self._timed_until  # the first state is saved at once
 
     def load(self) -> Any:
-        """The state that was saved last, or None."""
+        """The state that was saved last, or None. The counts of calls and of time go on from the saved ones."""
         path = self._folder / CHECKPOINT
         if not path.exists():
             return None
@@ -52,29 +59,32 @@ class Checkpoints:
             ) from None
         self._pool.tally.add(saved["tally"])
         self.timing = Timing(**saved["timing"])
-        self._clock = time.monotonic()
+        self._timed_until = time.monotonic()
         return saved["state"]
 
     def count_time(self) -> None:
+        """Bring `timing` up to the present."""
         now = time.monotonic()
-        self.timing.sampling += now - self._clock
-        self.timing.ranks += (now - self._clock) * self._pool.world.size
-        self._clock = now
+        elapsed = now - self._timed_until
+        self.timing.sampling += elapsed
+        self.timing.ranks += elapsed * self._pool.world.size
+        self._timed_until = now
 
     def save(self, state: Any) -> None:
+        """Write the checkpoint now."""
         self.count_time()
         content = {"state": state, "tally": self._pool.tally, "timing": asdict(self.timing)}
-        write_atomically(self._folder / CHECKPOINT, pickle.dumps(content, -1))
+        write_atomically(self._folder / CHECKPOINT, pickle.dumps(content, pickle.HIGHEST_PROTOCOL))
 
     def _save_status(self, status: str, samples: Samples | None) -> None:
-        """For `status` to read. It is no pickle, so looking at a run never runs code."""
+        """Write what the commands `status` and `plot` show. It is no pickle, so looking at a run never runs code."""
         facts = {
             "status": status,
             "calls": self._pool.tally.calls,
             "seconds": self.timing.sampling,
             "saved_at": time.time(),
         }
-        points = np.empty((0, 0))
+        points = np.empty((0, 0))  # (sample, parameter), equally weighted
         if samples is not None:
             chosen = np.random.default_rng(0).choice(len(samples.weights), _PROVISIONAL_SAMPLES, p=samples.weights)
             points = samples.points[chosen]
@@ -83,6 +93,13 @@ class Checkpoints:
         np.savez(buffer, facts=json.dumps(facts), points=points)
         write_atomically(self._folder / STATUS, buffer.getvalue())
 
+    def _reason_to_stop(self, now: float) -> str | None:
+        if self._pool.was_signalled:
+            return "a signal"
+        if now > self._deadline:
+            return "max_time"
+        return None
+
     def __call__(
         self,
         state: Any,
@@ -90,14 +107,15 @@ class Checkpoints:
         provisional: Callable[[], Samples | None],
         calls_left: Callable[[], float | None],
     ) -> None:
+        """Save the state if that is due. If the run must stop, save it and raise `Stopped`."""
         now = time.monotonic()
         self._progress.update(now, status, calls_left)
-        reason = "a signal" if self._pool.signalled_at < math.inf else "max_time" if now > self._deadline else None
-        if reason or now >= self._due:
+        reason_to_stop = self._reason_to_stop(now)
+        if reason_to_stop or now >= self._next_save:
             self.save(state)
             self._save_status(status(), provisional())
-            cost = time.monotonic() - now
-            self.timing.checkpoints += cost
-            self._due = now + max(_SHORTEST_INTERVAL, cost / _MOST_TIME)
-        if reason:
-            raise Stopped(reason)
+            seconds_to_save = time.monotonic() - now
+            self.timing.checkpoints += seconds_to_save
+            self._next_save = now + max(_SHORTEST_INTERVAL, seconds_to_save / _MOST_TIME)
+        if reason_to_stop:
+            raise Stopped(reason_to_stop)

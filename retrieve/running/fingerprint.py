@@ -1,7 +1,12 @@
-"""What a run's results depend on, so that a folder is never resumed with something else."""
+"""What a run's results depend on, so that a folder is never resumed with something else.
+
+There are two checks. The fingerprint holds the config's keys and the hashes of the input files, and so can say what
+has changed. The probes are a few values of the likelihood, which catch a change in the code as well.
+"""
 
 import hashlib
 import math
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +18,20 @@ from ..errors import InputError
 from ..retrieval import Retrieval
 from ..samplers import LIMITS
 
-# Paths are replaced by what they hold, so a project can move. A `value` matters only through the data that were
-# prepared with it (see `data.settled`), and those are hashed as they are fitted.
-_LEFT_OUT = ("value", "file", "covariance", "filter", "spectrum", "particles")
-_LEFT_OUT_OF = {"opacity": ("gases", "cia"), "sampler": ("max_time",), "sampler.options": LIMITS}
-_PROBES = 4
-_FIRST_BUILT_IN = "8e47bd086e52394111b077c4088dfb5f0eed5a21986deea1bf5a2e9f6715c4d5"  # as format 1 had it
+# Keys that the fingerprint leaves out. Paths are replaced by what they hold, so that a project can move. A `value`
+# matters only through the data that were prepared with it (see `data.settled`), which are hashed as they are fitted.
+_IGNORED_KEYS = ("value", "file", "covariance", "filter", "spectrum", "particles")
+# These tables have their own lists instead.
+_IGNORED_KEYS_OF = {"opacity": ("gases", "cia"), "sampler": ("max_time",), "sampler.options": LIMITS}
+
+_HASHED_COLUMNS = ("moment", "moment_width", "wavelength", "width", "value", "error_low", "error_high")
+_HASH_KEY_PREFIXES = ("opacity of", "data of", "stellar", "3D grid")
+# The SHA-256 of the built-in tables and star in runs of format 1. Later releases have a corrected file.
+_FORMAT_1_BUILT_IN_HASH = "8e47bd086e52394111b077c4088dfb5f0eed5a21986deea1bf5a2e9f6715c4d5"
+
+_PROBE_COUNT = 4
+_MOST_CHANGES_LISTED = 20
+_LONGEST_VALUE_SHOWN = 120  # characters
 
 
 def _hash_file(path: Path) -> str:
@@ -26,96 +39,140 @@ def _hash_file(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _hash_arrays(*arrays: np.ndarray) -> str:
-    return hashlib.sha256(b"".join(np.ascontiguousarray(array, "<f8").tobytes() for array in arrays)).hexdigest()
+def _hash_files(paths: Iterable[Path]) -> str:
+    return "".join(_hash_file(path) for path in paths)
+
+
+def _hash_observation(problem: Retrieval, index: int) -> str:
+    """The SHA-256 of all the numbers of one observation, as they are fitted, and of its bands' responses."""
+    points = problem.points
+    observation = points.observations[index]
+    arrays = [observation.rows[column] for column in _HASHED_COLUMNS]
+    if observation.covariance is not None:
+        arrays.append(observation.covariance)
+    arrays.extend(observation.extras.values())
+    for number in np.unique(points.band_of[points.spans[index]]):
+        band = points.bands[number]
+        arrays.append(band.wavelength.round(9))
+        arrays.append(band.response.round(9))
+    arrays.append(np.array(observation.clock))
+
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(np.ascontiguousarray(array, "<f8").tobytes())
+    return digest.hexdigest()
 
 
 def input_hashes(problem: Retrieval) -> dict[str, str]:
     """SHA-256 of each opacity file, of the star's spectrum, and of each observation's numbers as they were read."""
-    files = problem.model.optics.files
-    by_path = {path: _hash_file(path) for path in {path for paths in files.values() for path in paths}}
-    hashes = {f"opacity of {name}": "".join(map(by_path.__getitem__, paths)) for name, paths in files.items()}
-    if paths := problem.model.starlight.files:
-        hashes["stellar spectrum"] = "".join(map(_hash_file, paths))
-    if paths := problem.model.optics.cloud_files:
-        hashes["opacity of particles"] = "".join(map(_hash_file, paths))
-    if grid := problem.model.globe.grid:
-        hashes["3D grid"] = _hash_file(Path(grid.file))
+    model = problem.model
+    # One large file may hold several absorbers, and is read only once.
+    opacity_paths = {path for paths in model.optics.files.values() for path in paths}
+    hash_of_path = {path: _hash_file(path) for path in opacity_paths}
+    hashes = {}
+    for absorber, paths in model.optics.files.items():
+        hashes[f"opacity of {absorber}"] = "".join(hash_of_path[path] for path in paths)
+    if model.starlight.files:
+        hashes["stellar spectrum"] = _hash_files(model.starlight.files)
+    if model.optics.cloud_files:
+        hashes["opacity of particles"] = _hash_files(model.optics.cloud_files)
+    if model.globe.grid:
+        hashes["3D grid"] = _hash_file(Path(model.globe.grid.file))
     for source in problem.config.sources:
-        if isinstance(name := source.section.companion, str):
-            hashes[f"data of {source.name}'s companion"] = _hash_file(Path(problem.config.locate(name)))
-    points = problem.points
-    for index, observation in enumerate(points.observations):
-        fields = ("moment", "moment_width", "wavelength", "width", "value", "error_low", "error_high")
-        arrays = [observation.rows[field] for field in fields]
-        arrays += [] if observation.covariance is None else [observation.covariance]
-        arrays += observation.extras.values()
-        bands = [points.bands[band] for band in np.unique(points.band_of[points.spans[index]])]
-        arrays += [curve.round(9) for band in bands for curve in (band.wavelength, band.response)]
-        arrays.append(np.array(observation.clock))
-        hashes[f"data of {observation.name}"] = _hash_arrays(*arrays)
+        companion = source.section.companion
+        if isinstance(companion, str):  # the name of a file, and not a temperature
+            hashes[f"data of {source.name}'s companion"] = _hash_file(Path(problem.config.locate(companion)))
+    for index, observation in enumerate(problem.points.observations):
+        hashes[f"data of {observation.name}"] = _hash_observation(problem, index)
     return hashes
 
 
-def _flatten(raw: Any, place: str) -> dict[str, Any]:
-    if isinstance(raw, list) and raw and all(isinstance(entry, dict) for entry in raw):
-        return {k: v for number, entry in enumerate(raw, 1) for k, v in _flatten(entry, f"{place}[{number}]").items()}
-    if isinstance(raw, list):
-        return {place: [str(entry) if entry in (math.inf, -math.inf) else entry for entry in raw]}
-    if not isinstance(raw, dict):
-        return {place: raw}
-    left_out = _LEFT_OUT_OF.get(place, () if place.startswith("sampler") else _LEFT_OUT)
-    kept = {key: entry for key, entry in raw.items() if key not in left_out}
-    return {k: v for key, entry in kept.items() for k, v in _flatten(entry, f"{place}.{key}".lstrip(".")).items()}
+def _ignored_keys(table: str) -> Collection[str]:
+    """The keys of the config's table of this dotted name that the fingerprint leaves out."""
+    if table in _IGNORED_KEYS_OF:
+        return _IGNORED_KEYS_OF[table]
+    if table.startswith("sampler"):  # within a sampler's options, the usual keys could mean anything
+        return ()
+    return _IGNORED_KEYS
+
+
+def _flatten(content: Any, name: str) -> dict[str, Any]:
+    """A part of the config, whose dotted name is given, as one dict with keys such as `observations[1].name`."""
+    flat: dict[str, Any] = {}
+    if isinstance(content, dict):
+        for key, entry in content.items():
+            if key not in _ignored_keys(name):
+                flat |= _flatten(entry, f"{name}.{key}".lstrip("."))
+    elif not isinstance(content, list):
+        flat[name] = content
+    elif content and all(isinstance(entry, dict) for entry in content):
+        for number, entry in enumerate(content, start=1):
+            flat |= _flatten(entry, f"{name}[{number}]")
+    else:  # JSON has no infinity
+        flat[name] = [str(entry) if entry in (math.inf, -math.inf) else entry for entry in content]
+    return flat
 
 
 def fingerprint(problem: Retrieval, hashes: dict[str, str]) -> dict[str, Any]:
+    """All inputs that the results depend on, as a flat dict that JSON can hold. `hashes` are the `input_hashes`."""
     return _flatten(problem.config.raw, "") | {"the free parameters": problem.names} | hashes
 
 
-def probe(problem: Retrieval) -> list[list[float]]:
+def likelihood_probes(problem: Retrieval) -> list[list[float]]:
     """A few parameter vectors, each followed by its log-likelihood."""
-    return [
-        [*x, problem.log_likelihood(x)] for x in problem.physical_draws(_PROBES, np.random.default_rng(0))[0].tolist()
-    ]
+    draws, _ = problem.physical_draws(_PROBE_COUNT, np.random.default_rng(0))
+    return [[*x, problem.log_likelihood(x)] for x in draws.tolist()]
 
 
-def _refuse(folder: Path, changes: list[str]) -> InputError:
-    listed = "".join(f"\n    {change}" for change in changes[:20])
-    mend = "Restore them, choose another folder with --output, or discard that run with --overwrite"
-    return InputError(f"{folder} holds a run of other inputs:{listed}\n  Nothing was touched. {mend}")
+def _other_inputs_error(folder: Path, changes: list[str]) -> InputError:
+    listed = "".join(f"\n    {change}" for change in changes[:_MOST_CHANGES_LISTED])
+    remedy = "Restore them, choose another folder with --output, or discard that run with --overwrite"
+    return InputError(f"{folder} holds a run of other inputs:{listed}\n  Nothing was touched. {remedy}")
+
+
+def _describe_change(key: str, before: dict[str, Any], now: dict[str, Any]) -> str:
+    """How one key differs between two fingerprints. A hash would tell the user nothing, so it is not shown."""
+    if key in before and key in now and key.startswith(_HASH_KEY_PREFIXES):
+        if key.startswith("data of"):
+            return f"the {key} changed, in its file or through a `value` that prepares it"
+        return f"the {key} changed"
+    old = str(before.get(key, "not given"))[:_LONGEST_VALUE_SHOWN]
+    new = str(now.get(key, "not given"))[:_LONGEST_VALUE_SHOWN]
+    return f"{key} was {old} and is now {new}"
 
 
 def require_same(manifest: dict[str, Any], now: dict[str, Any], folder: Path, is_finished: bool) -> None:
-    before, changes = manifest["fingerprint"], []
-    if corrected := [key for key, value in before.items() if value == _FIRST_BUILT_IN]:
+    """Raise an `InputError` that lists the changes, unless the manifest's fingerprint is the same as `now`.
+
+    A finished run on the built-in tables of format 1 passes, so that its results still open.
+    """
+    before = manifest["fingerprint"]
+    corrected_keys = [key for key, value in before.items() if value == _FORMAT_1_BUILT_IN_HASH]
+    if corrected_keys:
         if not is_finished:
             raise InputError(
                 f"{folder} holds an unfinished run of release {manifest['versions']['retrieve']}, whose built-in "
                 "tables and star have since been corrected. Nothing was touched. Finish it with that release, or start "
                 "anew with --output or --overwrite"
             )
-        before = before | {key: _hash_file(SETS["wasp43"]) for key in corrected}
-    for key in {**before, **now}:
-        if before.get(key) != now.get(key):
-            hashed = key in before and key in now and key.startswith(("opacity of", "data of", "stellar", "3D grid"))
-            old, new = (str(side.get(key, "not given"))[:120] for side in (before, now))
-            how = ", in its file or through a `value` that prepares it" if key.startswith("data of") else ""
-            changes.append(f"the {key} changed{how}" if hashed else f"{key} was {old} and is now {new}")
+        before = before | dict.fromkeys(corrected_keys, _hash_file(SETS["wasp43"]))
+    changes = [_describe_change(key, before, now) for key in before | now if before.get(key) != now.get(key)]
     if changes:
-        raise _refuse(folder, changes)
+        raise _other_inputs_error(folder, changes)
 
 
 def has_same_likelihood(manifest: dict[str, Any], problem: Retrieval) -> bool:
-    """Whether the run's probes still give their ln L. This catches whatever the fingerprint does not: a user's own
-    profile that was edited, or a release that corrects a fault.
+    """Whether the run's probes still give their ln L.
+
+    This catches what the fingerprint cannot: a user's own profile that was edited, or a release that corrects a fault.
     """
     return all(
-        math.isclose(problem.log_likelihood(x), value, rel_tol=1e-4, abs_tol=0.01) for *x, value in manifest["probes"]
+        math.isclose(problem.log_likelihood(x), stored, rel_tol=1e-4, abs_tol=0.01) for *x, stored in manifest["probes"]
     )
 
 
-def require_same_code(manifest: dict[str, Any], problem: Retrieval, folder: Path) -> None:
+def require_same_likelihood(manifest: dict[str, Any], problem: Retrieval, folder: Path) -> None:
+    """Raise an `InputError` unless the run's probes still give their ln L."""
     if not has_same_likelihood(manifest, problem):
         change = "the same parameters now give another likelihood, so the model's code has changed, or one of its files"
-        raise _refuse(folder, [change])
+        raise _other_inputs_error(folder, [change])

@@ -1,8 +1,6 @@
-"""A whole run, from a config to a folder of results."""
+"""A whole run: load the problem on every rank, sample on the root while the others serve, and write the results."""
 
 import math
-import os
-import secrets
 import signal
 import sys
 import threading
@@ -16,7 +14,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ..analysis.assemble import assemble, package_versions
+from ..analysis.assemble import assemble
 from ..config.schema import SamplerSection
 from ..errors import InputError, Stopped
 from ..parallel.pool import Pool
@@ -26,148 +24,121 @@ from ..report.figures import draw_plot, plot_names
 from ..report.html import write_report
 from ..report.summary import summary
 from ..report.terminal import print_results
-from ..retrieval import Retrieval, load_retrieval
+from ..retrieval import load_retrieval
 from ..samplers import check_options
 from ..samplers.interface import Samples, SamplingTask
-from ..storage.folder import (
-    CHECKPOINT,
-    FORMAT_VERSION,
-    MANIFEST,
-    POSTERIOR,
-    PROVISIONAL,
-    REPORT,
-    RESULTS,
-    STATUS,
-    SUMMARY,
-    RunFolder,
-    write_json,
-)
-from ..surrogate import run as route
+from ..storage.folder import CHECKPOINT, POSTERIOR, PROVISIONAL, REPORT, RESULTS, STATUS, SUMMARY, RunFolder, write_json
+from ..surrogate.run import sample_posterior
 from .checkpoints import Checkpoints
-from .fingerprint import fingerprint, has_same_likelihood, input_hashes, probe, require_same, require_same_code
+from .manifest import goes_on_with_new_limit, open_run, refuse_to_resume_earlier_format
 from .progress import Progress
+
+# Open MPI's launcher answers SIGTERM by killing the ranks, but passes SIGUSR1 on.
+_STOP_SIGNALS = ("SIGTERM", "SIGINT", "SIGUSR1")
 
 
 def sampling_task(pool: Pool, settings: SamplerSection, seed: int, **resumption: Any) -> SamplingTask:
+    """The task of sampling the pool's problem. `resumption` may give the task's `saved` and `_on_checkpoint`."""
     return SamplingTask(
-        len(pool.problem.names), pool.prior_transform, pool.log_likelihood, pool.map, pool.world.size, seed,
-        settings.live_points, settings.dynamic, settings.options, **resumption,
-    )  # fmt: skip
+        ndim=len(pool.problem.names),
+        prior_transform=pool.prior_transform,
+        log_likelihood=pool.log_likelihood,
+        map=pool.map,
+        ranks=pool.world.size,
+        seed=seed,
+        live_points=settings.live_points,
+        dynamic=settings.dynamic,
+        options=settings.options,
+        **resumption,
+    )
 
 
 @contextmanager
 def _stopping_on_signals(pool: Pool) -> Iterator[None]:
-    def note(*_: object) -> None:
-        pool.signalled_at = min(pool.signalled_at, time.monotonic())
+    """Within this block a signal is only noted, so that the run can stop at its next checkpoint."""
 
-    # Open MPI's launcher answers SIGTERM by killing the ranks, but passes SIGUSR1 on.
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGINT", "SIGUSR1") if hasattr(signal, name)]
-    wanted = numbers if threading.current_thread() is threading.main_thread() else ()
-    previous = {number: signal.signal(number, note) for number in wanted}
+    def handler(*_: object) -> None:
+        pool.note_signal()
+
+    previous_handlers = {}
+    if threading.current_thread() is threading.main_thread():  # no other thread may set a handler
+        for name in _STOP_SIGNALS:
+            if hasattr(signal, name):  # Windows has no SIGUSR1
+                number = getattr(signal, name)
+                previous_handlers[number] = signal.signal(number, handler)
     try:
         yield
     finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+        for number, previous in previous_handlers.items():
+            signal.signal(number, previous)
 
 
-def _warn_of_earlier_release(manifest: dict[str, Any], problem: Retrieval, folder: RunFolder) -> None:
-    """Its result still opens, but it may be one that has since been corrected."""
-    advice = "docs/upgrading.md lists the results to repeat"
-    if not has_same_likelihood(manifest, problem):
-        advice = "its likelihood has since been corrected, so repeat it, into another folder with --output"
-    print(
-        f"warning: {folder.path} holds a run of release {manifest['versions']['retrieve']}; {advice}", file=sys.stderr
-    )
-
-
-def _open_run(folder: RunFolder, problem: Retrieval, overwrite: bool) -> dict[str, Any]:
-    """The manifest of the folder's run, which is begun here if there is none."""
-    hashes, probes = input_hashes(problem), probe(problem)
-    now = fingerprint(problem, hashes)
-    if overwrite:
-        folder.clear()
-    manifest = folder.manifest()
-    if manifest and (folder.is_finished() or (folder / CHECKPOINT).exists()):
-        require_same(manifest, now, folder.path, folder.is_finished())
-        if not folder.is_finished() or manifest["format_version"] == FORMAT_VERSION:
-            require_same_code(manifest, problem, folder.path)
-        else:
-            _warn_of_earlier_release(manifest, problem, folder)
-        return manifest
-    seed = problem.config.sampler.seed
-    manifest = {
-        "format_version": FORMAT_VERSION,
-        "config": os.path.relpath(problem.config.path.absolute(), folder.path.resolve()),
-        "names": problem.names,
-        "units": [parameter.unit for parameter in problem.parameters],
-        "logarithmic": [parameter.fitted.prior.logarithmic for parameter in problem.parameters],
-        "seed": secrets.randbits(32) if seed is None else seed,
-        "versions": package_versions(),
-        "hashes": hashes,
-        "fingerprint": now,
-        "probes": probes,
-    }
-    write_json(folder / MANIFEST, manifest)
-    return manifest
-
-
-def _sample(folder: RunFolder, pool: Pool, manifest: dict[str, Any], started: float, quiet: bool) -> None:
-    """Sample, or go on sampling, and write the posterior."""
+def _sample(folder: RunFolder, pool: Pool, manifest: dict[str, Any], deadline: float, quiet: bool) -> None:
+    """Sample, or go on sampling, and write the posterior. `deadline` is the time.monotonic() at which to stop."""
     settings = pool.problem.config.sampler
     progress = Progress(pool, quiet)
-    checkpoints = Checkpoints(folder, pool, started + (settings.max_time or math.inf), progress)
-    state = checkpoints.load()
+    checkpoints = Checkpoints(folder, pool, deadline, progress)
+    saved = checkpoints.load()
     if not quiet:
+        verb = "Starting" if saved is None else "Resuming"
         print(
-            f"{'Starting' if state is None else 'Resuming'} {settings.name} on {len(pool.problem.names)} parameters "
-            f"and {pool.problem.points.data_count:,} points, with {pool.world.size} rank(s) and seed "
-            f"{manifest['seed']}, in {folder.path}",
+            f"{verb} {settings.name} on {len(pool.problem.names)} parameters and {pool.problem.points.data_count:,} "
+            f"points, with {pool.world.size} rank(s) and seed {manifest['seed']}, in {folder.path}",
             flush=True,
         )
-    if not isinstance(state, Samples):
+
+    if isinstance(saved, Samples):  # an earlier job finished sampling, but ended before it wrote the posterior
+        samples = saved
+    else:
+        task = sampling_task(pool, settings, manifest["seed"], saved=saved, _on_checkpoint=checkpoints)
         try:
-            task = sampling_task(pool, settings, manifest["seed"], saved=state, _on_checkpoint=checkpoints)
-            state = route.sample(pool, task)
+            samples = sample_posterior(pool, task)
         except Stopped as stop:
             raise Stopped(f"Stopped by {stop}. The same command resumes from the checkpoint in {folder.path}") from None
         finally:
             progress.close()
-        # An unconverged run keeps the sampler's own checkpoint, so that it can go on.
-        if state.warnings:
+        if samples.warnings:  # an unconverged run keeps the sampler's own checkpoint, so that it can go on
             checkpoints.count_time()
         else:
-            checkpoints.save(state)
-    facts = {"seed": manifest["seed"], "hashes": manifest["hashes"], "sampler_options": settings.options}
-    facts["seconds"] = asdict(checkpoints.timing)
-    assemble(pool, state, facts).save(folder / POSTERIOR)
+            checkpoints.save(samples)
+
+    facts = {
+        "seed": manifest["seed"],
+        "hashes": manifest["hashes"],
+        "sampler_options": settings.options,
+        "seconds": asdict(checkpoints.timing),
+    }
+    assemble(pool, samples, facts).save(folder / POSTERIOR)
 
 
-def _draw(folder: RunFolder, name: str) -> None:
-    """Only the few ranks that draw need the posterior, so they read it themselves."""
+def _draw_stored(folder: RunFolder, name: str) -> None:
+    """Draw one plot. Only the few ranks that draw need the posterior, so they read it themselves."""
     draw_plot(Posterior.load(folder / POSTERIOR), name, folder / f"{name}.png")
 
 
-def _lead(folder: RunFolder, pool: Pool, manifest: dict[str, Any], started: float, quiet: bool) -> Posterior:
-    if folder.is_finished() and (folder / CHECKPOINT).exists():
-        info = Posterior.load(folder / POSTERIOR).info
-        if not info["converged"] and info["sampler_options"] != pool.problem.config.sampler.options:
-            require_same_code(manifest, pool.problem, folder.path)
-            folder.clear(RESULTS)  # only a limit can have changed, so this is the same run going on
-    if not folder.is_finished():
-        _sample(folder, pool, manifest, started, quiet)
-    elif not quiet:
-        print(f"The run in {folder.path} has already finished.")
-    posterior = Posterior.load(folder / POSTERIOR)
-    missing = [name for name in plot_names(posterior) if not (folder / f"{name}.png").exists()]
-    pool.map(partial(_draw, folder), missing)
+def _write_missing_results(folder: RunFolder, pool: Pool, posterior: Posterior) -> None:
+    """Write whichever of the plots, the summary and the report are not there, and remove what is no longer needed."""
+    missing_plots = [name for name in plot_names(posterior) if not (folder / f"{name}.png").exists()]
+    pool.map(partial(_draw_stored, folder), missing_plots)
     if not (folder / SUMMARY).exists():
         write_json(folder / SUMMARY, summary(posterior))
-    if missing or not (folder / REPORT).exists():
+    if missing_plots or not (folder / REPORT).exists():
         write_report(posterior, folder.path)
     folder.clear(list(PROVISIONAL.values()))
     if posterior.info["converged"]:
         folder.clear([CHECKPOINT, STATUS])
+
+
+def _run_on_root(folder: RunFolder, pool: Pool, manifest: dict[str, Any], deadline: float, quiet: bool) -> Posterior:
+    """Do whatever the folder's run still lacks."""
+    if goes_on_with_new_limit(folder, pool.problem):
+        folder.clear(RESULTS)
+    if not folder.is_finished():
+        _sample(folder, pool, manifest, deadline, quiet)
+    elif not quiet:
+        print(f"The run in {folder.path} has already finished.")
+    posterior = Posterior.load(folder / POSTERIOR)
+    _write_missing_results(folder, pool, posterior)
     if not quiet:
         print_results(posterior)
         print(f"All of this, with the plots, is in {folder / REPORT}")
@@ -182,39 +153,90 @@ def run(
     threads: int = 1,
     quiet: bool = False,
 ) -> Posterior | None:
-    """What `python -m retrieve run` does. Under MPI every rank calls it, and only rank 0 gets the posterior.
+    """Run a retrieval, as `python -m retrieve run` does.
 
-    Raises `InputError` for a fault in the input, and `Stopped` after a signal or `max_time`.
+    It samples the posterior, and writes it to a folder with a summary, plots and a report. If the folder holds an
+    unfinished run of the same inputs, that resumes from its checkpoint. If it holds a finished one, that is returned.
+    Under MPI, call this on every rank.
+
+    Parameters
+    ----------
+    config : str or pathlib.Path
+        The TOML file that describes the retrieval.
+    output : str or pathlib.Path, optional
+        The run's folder. The default is `NAME_output`, beside `NAME.toml`.
+    overwrite : bool, optional
+        Discard any run in that folder, and start anew. Files that no run wrote are kept.
+    threads : int, optional
+        The threads that share out the wavelengths of each likelihood, in each rank.
+    quiet : bool, optional
+        Print no progress, notes on the inputs, or results.
+
+    Returns
+    -------
+    Posterior or None
+        The result on the first rank, and None on all others. `info["converged"]` is False if a limit in the sampler's
+        options cut the run short. Raise that limit and call `run` again to go on.
+
+    Raises
+    ------
+    InputError
+        For a fault in the config or its files. Also if the folder is in use by another job, holds a run of other
+        inputs, or holds a run of an earlier format that would have to go on sampling.
+    Stopped
+        After a signal, or when `sampler.max_time` has passed. The same call then resumes the run.
+    RuntimeError
+        If the likelihood fails, or a file cannot be written.
+
+    Examples
+    --------
+    >>> posterior = retrieve.run("quickstart.toml", quiet=True)
+    >>> posterior.info["converged"]
+    True
     """
-    return run_edited(config, folder_of(config, output), None, overwrite, threads, quiet)
+    return run_in_folder(config, output_folder(config, output), overwrite=overwrite, threads=threads, quiet=quiet)
 
 
-def folder_of(config: str | Path, output: str | Path | None) -> RunFolder:
-    return RunFolder(output or Path(config).parent / f"{Path(config).stem}_output")
+def output_folder(config: str | Path, output: str | Path | None) -> RunFolder:
+    """The folder that the user gave, or else `NAME_output` beside `NAME.toml`."""
+    path = Path(config)
+    return RunFolder(output or path.parent / f"{path.stem}_output")
 
 
-def run_edited(
-    config: str | Path, folder: RunFolder, text: str | None, overwrite: bool, threads: int, quiet: bool
+def run_in_folder(
+    config: str | Path,
+    folder: RunFolder,
+    *,
+    config_text: str | None = None,
+    overwrite: bool = False,
+    threads: int = 1,
+    quiet: bool = False,
 ) -> Posterior | None:
-    """With this text, if there is any, in place of the config's own."""
-    started, world = time.monotonic(), World.join()
-    with threadpool_limits(1), ExitStack() as stack:
+    """As `run`. If `config_text` is given it replaces the file's content, and its paths still start from the file."""
+    started = time.monotonic()
+    world = World.join()
+    with threadpool_limits(1), ExitStack() as until_the_end:
         with world.together():
-            problem = load_retrieval(config, threads, world.allocate, text)
+            problem = load_retrieval(config, threads, world.allocate, config_text)
             if not problem.names:
                 raise InputError(f"{config}: nothing is free; give a number a prior, as in {{ uniform = [0, 1] }}")
             if world.is_root:  # the others wait, and then find the kernels compiled
                 check_options(problem.config.sampler)
-                stack.enter_context(folder.locked())
-                for note in [] if quiet else problem.notes:
-                    print(f"warning: {note}", file=sys.stderr)
-                manifest = _open_run(folder, problem, overwrite)
+                if not overwrite:
+                    refuse_to_resume_earlier_format(folder, problem)
+                until_the_end.enter_context(folder.locked())
+                if not quiet:
+                    for note in problem.notes:
+                        print(f"warning: {note}", file=sys.stderr)
+                manifest = open_run(folder, problem, overwrite)
+
         pool = Pool(problem, world)
+        deadline = started + (problem.config.sampler.max_time or math.inf)
         with _stopping_on_signals(pool), world.together():
             if not world.is_root:
                 pool.serve()
                 return None
             try:
-                return _lead(folder, pool, manifest, started, quiet)
+                return _run_on_root(folder, pool, manifest, deadline, quiet)
             finally:
                 pool.release()

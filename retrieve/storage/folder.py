@@ -1,4 +1,4 @@
-"""A run's folder: who may write to it, what it was made from, and writes that a kill cannot tear."""
+"""A run's folder: the names of its files, its lock, its manifest, and atomic writes that survive a killed job."""
 
 import errno
 import json
@@ -19,9 +19,16 @@ except ImportError:  # Windows
     fcntl = None  # type: ignore[assignment]
 
 FORMAT_VERSION = 3  # of the folder, and of the posterior in it
-MANIFEST, CHECKPOINT, STATUS, POSTERIOR = "run.json", "checkpoint.pkl", "status.npz", "posterior.h5"
-SUMMARY, REPORT, SIGNIFICANCE = "summary.json", "report.html", "significance.json"
-# With their captions, in the order of the report.
+
+MANIFEST = "run.json"  # what the run was started from
+CHECKPOINT = "checkpoint.pkl"  # the sampler's state, until the run has converged
+STATUS = "status.npz"  # the progress and some samples at that checkpoint
+POSTERIOR = "posterior.h5"  # a run counts as finished once this exists
+SUMMARY = "summary.json"
+REPORT = "report.html"
+SIGNIFICANCE = "significance.json"
+
+# The plots, with their captions, in the order of the report.
 PLOTS = {
     "planet": "The best fit's brightness temperature, as the planet turns.",
     "white_light": "Your data, averaged over each spectrograph's channels, with the model's median and its 68 % and "
@@ -38,15 +45,17 @@ PLOTS = {
     "equator": "Temperatures round the equator, and half of their 68 % interval. Veiled layers are not seen.",
     "corner": "The parameters. Contours hold 68 % and 95 %.",
 }
-PROVISIONAL = {name: f"provisional_{name}.png" for name in PLOTS}
+PROVISIONAL = {name: f"provisional_{name}.png" for name in PLOTS}  # the files of an unfinished run's plots
+
 RESULTS = [SUMMARY, REPORT, SIGNIFICANCE, *(f"{plot}.png" for plot in PLOTS), *PROVISIONAL.values(), POSTERIOR]
-_OURS = [*RESULTS, CHECKPOINT, STATUS, MANIFEST]
+_ALL_RUN_FILES = [*RESULTS, CHECKPOINT, STATUS, MANIFEST]
+
 _LOCK = "lock"
-_LOCK_PATIENCE = 3.0  # seconds; a killed job's ranks take a moment to die
+_LOCK_WAIT_SECONDS = 3.0  # a killed job's ranks take a moment to die
 
 
 def write_atomically(path: Path, content: bytes) -> None:
-    """Afterwards the file is whole: the new one, or, if anything fails, the old."""
+    """Write a file so that it is always whole: the new one, or, if anything fails, the old one."""
     partial = path.with_name(f".{path.name}.partial")
     try:
         with partial.open("wb") as file:
@@ -63,23 +72,30 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 
 def write_json(path: Path, content: Any) -> None:
+    """Write strict JSON, which has no NaN or infinity, atomically."""
     write_atomically(path, (json.dumps(content, indent=2, allow_nan=False) + "\n").encode())
 
 
-def _is_held(lock: TextIO, mode: int) -> bool:
+def _try_to_lock(lock: TextIO, mode: int) -> bool:
+    """Take the lock without waiting. Returns False only if another process holds it.
+
+    Some network file systems have no locks. A run goes ahead there, with a warning.
+    """
     try:
         fcntl.flock(lock, mode | fcntl.LOCK_NB)
     except OSError as error:
         if error.errno in (errno.EAGAIN, errno.EACCES):
-            return True
+            return False
         print(
             f"warning: {lock.name} cannot be locked ({error.strerror}), so a second job would go unnoticed",
             file=sys.stderr,
         )
-    return False
+    return True
 
 
 class RunFolder:
+    """The folder that one run writes to. `folder / name` is the path of a file in it."""
+
     def __init__(self, path: str | Path) -> None:
         self.path = Path(path)
 
@@ -88,7 +104,7 @@ class RunFolder:
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """Keep other jobs out. The system frees the lock when its process ends, however it ends."""
+        """Create the folder, and keep other jobs out. The system frees the lock however its process ends."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
             lock = (self / _LOCK).open("a+")
@@ -97,33 +113,37 @@ class RunFolder:
                 f"{self.path}: cannot be a run's folder: {error.strerror}; choose another with --output"
             ) from None
         with lock:
-            deadline = time.monotonic() + _LOCK_PATIENCE
-            while fcntl and _is_held(lock, fcntl.LOCK_EX):
+            deadline = time.monotonic() + _LOCK_WAIT_SECONDS
+            while fcntl and not _try_to_lock(lock, fcntl.LOCK_EX):
                 if time.monotonic() > deadline:
+                    holder = (self / _LOCK).read_text().strip()
                     raise InputError(
-                        f"{self.path} is in use by another job ({(self / _LOCK).read_text().strip()}). Wait for it, "
+                        f"{self.path} is in use by another job ({holder}). Wait for it, "
                         "or choose another folder with --output. If you started only one job, its launcher belongs to "
                         "another MPI than mpi4py does, and each rank thinks that it is alone; see docs/clusters.md"
                     )
                 time.sleep(0.1)
-            with suppress(OSError):  # only a courtesy, which a full disk may refuse
+            with suppress(OSError):  # naming the holder is only a courtesy, which a full disk may refuse
                 os.ftruncate(lock.fileno(), 0)
                 os.write(lock.fileno(), f"process {os.getpid()} on {socket.gethostname()}\n".encode())
             yield
 
     def is_running(self) -> bool:
+        """Whether a job holds the folder's lock."""
         if not (fcntl and (self / _LOCK).exists()):
             return False
         with (self / _LOCK).open() as lock:
-            return _is_held(lock, fcntl.LOCK_SH)
+            return not _try_to_lock(lock, fcntl.LOCK_SH)
 
     def is_finished(self) -> bool:
+        """Whether the run has written its posterior. It need not have converged."""
         return (self / POSTERIOR).exists()
 
     def manifest(self) -> dict[str, Any] | None:
-        """What the run was started from, or None if there is no run here."""
+        """The content of run.json, which says what the run was started from, or None if there is no run here."""
         if not (self / MANIFEST).exists():
-            if found := [name for name in _OURS if (self / name).exists()]:
+            found = [name for name in _ALL_RUN_FILES if (self / name).exists()]
+            if found:
                 raise InputError(
                     f"{self.path} holds {found[0]}, but no {MANIFEST} to say of which run; use --output or --overwrite"
                 )
@@ -139,7 +159,7 @@ class RunFolder:
             raise InputError(f"{self.path} was made by a newer release (format {version}); upgrade to open it")
         return manifest
 
-    def clear(self, names: Sequence[str] = _OURS) -> None:
-        """Remove the run's own files, and no others."""
+    def clear(self, names: Sequence[str] = _ALL_RUN_FILES) -> None:
+        """Remove these files: by default all that a run writes, and none of the user's."""
         for name in names:
             (self / name).unlink(missing_ok=True)

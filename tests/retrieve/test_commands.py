@@ -1,8 +1,10 @@
+import json
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 
@@ -13,6 +15,7 @@ from retrieve.cli import main
 from retrieve.config.load import load_config
 
 EXAMPLES = sorted(path.stem for path in RUNS.glob("*.toml") if path.stem != "jwst")
+FORMAT_2 = Path(__file__).parents[1] / "files/format_2"
 
 
 def test_help_and_version_load_nothing_heavy():
@@ -94,3 +97,68 @@ def test_a_missing_extra_is_named_with_its_command(tmp_path, monkeypatch, capsys
 def test_forward_needs_a_value_for_each_prior(tmp_path, capsys):
     assert main(["forward", str(write_config(tmp_path, {"regions.day.temperature.T.value": None})), "--transit"]) == 2
     assert "regions.day.temperature.T: has a prior but no value" in capsys.readouterr().err
+
+
+@pytest.fixture
+def earlier_run(tmp_path, monkeypatch):
+    """The folder of a finished run of format 2, with its config and the lock that its job left behind."""
+    monkeypatch.setattr("retrieve.running.runner.plot_names", lambda _: [])
+    folder = shutil.copytree(FORMAT_2, tmp_path / "run")
+    (folder / "lock").write_text("process 1 on a node\n")
+    return folder
+
+
+def run_in(folder, *flags):
+    return main(["run", str(folder / "config.toml"), "--output", str(folder), *flags])
+
+
+def limit_iterations(folder, maxiter):
+    original = (FORMAT_2 / "config.toml").read_text()
+    (folder / "config.toml").write_text(f"{original}options = {{ maxiter = {maxiter} }}\n")
+
+
+def mark_as_cut_short(folder, maxiter):
+    """Make the stored run one that met this limit, and so kept its checkpoint."""
+    with h5py.File(folder / "posterior.h5", "r+") as file:
+        info = json.loads(file["info"][()]) | {"converged": False, "sampler_options": {"maxiter": maxiter}}
+        del file["info"]
+        file["info"] = json.dumps(info)
+    (folder / "checkpoint.pkl").write_bytes(b"a pickle of an earlier release")
+    limit_iterations(folder, maxiter)
+
+
+def assert_is_refused_untouched(folder, kind, capsys):
+    def files():
+        return {path.name: (path.read_bytes(), path.stat().st_mtime_ns) for path in folder.iterdir()}
+
+    before = files()
+    assert run_in(folder) == 2
+    said = capsys.readouterr().err
+    assert f"an {kind} run of release 0.2.0" in said and "checkpoints" in said
+    assert "Finish it with that release, or start anew with --output or --overwrite" in said
+    assert files() == before
+
+
+@pytest.mark.parametrize("has_checkpoint", [True, False])
+def test_an_unfinished_run_of_an_earlier_format_is_refused_untouched(earlier_run, has_checkpoint, capsys):
+    (earlier_run / "posterior.h5").unlink()
+    (earlier_run / "summary.json").unlink()
+    if has_checkpoint:
+        (earlier_run / "checkpoint.pkl").write_bytes(b"a pickle of an earlier release")
+    assert_is_refused_untouched(earlier_run, "unfinished", capsys)
+    assert run_in(earlier_run, "--overwrite") == 0 and "Starting" in capsys.readouterr().out
+
+
+def test_a_raised_limit_does_not_cost_a_run_of_an_earlier_format_its_results(earlier_run, capsys):
+    mark_as_cut_short(earlier_run, maxiter=50)
+    limit_iterations(earlier_run, maxiter=5000)
+    assert_is_refused_untouched(earlier_run, "unconverged", capsys)
+
+
+@pytest.mark.parametrize("is_converged", [True, False])
+def test_a_finished_run_of_an_earlier_format_still_opens(earlier_run, is_converged, capsys):
+    if not is_converged:
+        mark_as_cut_short(earlier_run, maxiter=50)
+    stored = (earlier_run / "posterior.h5").read_bytes()
+    assert run_in(earlier_run) == 0 and "already finished" in capsys.readouterr().out
+    assert (earlier_run / "posterior.h5").read_bytes() == stored

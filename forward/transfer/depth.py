@@ -1,10 +1,13 @@
-"""Optical depths of the absorbers that add linearly.
+"""Vertical optical depths of all that adds linearly: cross-sections, collision pairs, Rayleigh, haze and cloud.
 
-Interpolating a table is a weighted sum of its rows. So a layer's optical depth, from all gases, collision pairs
-and scatterers together, is one short list of (row, coefficient) terms, the same at every wavelength.
+Bilinear interpolation in a table is a weighted sum of four of its rows. So a layer's optical depth is
+
+    tau = haze * haze shape + cloud * cloud extinction + sum_terms coefficient * row,
+
+where the short list of (row, coefficient) terms covers all absorbers together, and is the same at every wavelength.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,113 +16,178 @@ from ..basics.jit import compiled, inlined
 from ..opacity.particles import ALBEDO, ASYMMETRY, EXTINCTION
 from .elementary import exp2
 from .simd import all_above, at_least, at_most, load, prefetch, store, zeros
-from .tables import TILE, LinearTables
+from .tables import NO_PARTNER, TILE, LinearTables
 
 # Smaller coefficients add no depth that matters, and their products could be denormal, which is slow.
 _NEGLIGIBLE = 1e-22
-HAZE, SPECTRA = 3, 4  # the row that follows a cloud's own three, and how many that makes
-_CLOUD = 3 * TILE
+
+# A tile's aerosol spectra have the rows EXTINCTION, ALBEDO and ASYMMETRY of the cloud, and then the haze's shape.
+HAZE = 3
+AEROSOL_ROWS = 4
+_CLOUD_WIDTH = 3 * TILE  # of a vector that holds the cloud's three rows
+
+
+class Terms(NamedTuple):
+    """The rows of `LinearTables` that make up each layer's optical depth."""
+
+    counts: np.ndarray  # int (layer): how many terms the layer has
+    offsets: np.ndarray  # int (layer, term): where the term's row starts within a tile of the table
+    coefficients: np.ndarray  # float32 (layer, term)
+
+
+class LinearOpacity(NamedTuple):
+    """The factors in the module's formula, for each layer of one column."""
+
+    terms: Terms
+    haze: np.ndarray  # float32 (layer): the haze's optical depth at HAZE_WAVELENGTH
+    cloud: np.ndarray  # float32 (layer): the cloud's optical depth, over the extinction in the table of clouds
+
+
+class Aerosols(NamedTuple):
+    """What sets the spectra of one column's cloud and haze."""
+
+    cloud_row: float  # a fractional row of the table of clouds, which stands for the particles' kind and radius
+    albedo: float  # multiplies the table's single-scattering albedo
+    asymmetry: float  # adds to the table's asymmetry parameter
+    haze_slope: float  # the power of the wavelength in the haze's cross-section
+
+
+class RowsInUse(NamedTuple):
+    """The rows of `LinearTables` that a column reads, each listed once, from the top layer down."""
+
+    offsets: np.ndarray  # int (row): as in `Terms`
+    ends: np.ndarray  # int (layer): how many of them this layer and those above it read
+
+
+class NextRows(NamedTuple):
+    """The rows of `LinearTables` that the next tile is expected to read."""
+
+    table: np.ndarray  # `LinearTables.rows`
+    start: int  # the index at which the next tile starts in the flattened table
+    offsets: np.ndarray  # int (row): as in `Terms`
+    length: int  # how many of the offsets count
 
 
 @compiled
-def list_terms(
-    tables: LinearTables, column: np.ndarray, ratios: np.ndarray, only_scattering: bool
-) -> tuple[np.ndarray, ...]:
-    """The terms of each layer: how many (layer), their offsets in a tile and their coefficients (layer, term)."""
-    layers, absorbers = len(column), len(tables.layout)
+def list_terms(tables: LinearTables, column: np.ndarray, ratios: np.ndarray, only_scattering: bool) -> Terms:
+    """Interpolate each absorber to each layer, linearly in temperature and in log pressure.
+
+    `column` holds LAYER records, and `ratios` (layer, species) the volume mixing ratios.
+    """
+    layers = len(column)
+    absorbers = len(tables.layout)
     counts = np.zeros(layers, np.intp)
     offsets = np.empty((layers, 4 * absorbers), np.intp)
     coefficients = np.empty((layers, 4 * absorbers), np.float32)
-    carried = np.empty(layers)
+    mean_strength = np.empty(layers)  # per molecule of the whole mixture
     for absorber in range(absorbers):
         if only_scattering and not tables.scatters[absorber]:
             continue
-        first_row, temperatures, pressures, partner = tables.layout[absorber]
-        nodes, t = tables.temperature[absorber], 0
-        carried[:] = 0.0
+        mean_strength[:] = 0.0
         for species in range(ratios.shape[1]):
             strength = tables.strength[absorber, species]
             if strength != 0:
                 for layer in range(layers):
-                    carried[layer] += strength * ratios[layer, species]
+                    mean_strength[layer] += strength * ratios[layer, species]
+
+        first_row, temperatures, pressures, partner = tables.layout[absorber]
+        temperature_nodes = tables.temperature[absorber]
+        t_node = 0
         for layer in range(layers):
-            amount = carried[layer] * column[layer].amount
-            if partner >= 0:
+            amount = mean_strength[layer] * column[layer].amount
+            if partner != NO_PARTNER:
                 amount *= column[layer].density * ratios[layer, partner]
-            t, warmer = locate(nodes, temperatures, column[layer].temperature, t)
-            p = int(tables.pressure_place[absorber, layer])
-            deeper = tables.pressure_place[absorber, layer] - p
+            t_node, t_fraction = locate(temperature_nodes, temperatures, column[layer].temperature, t_node)
+            p_node = int(tables.pressure_index[absorber, layer])
+            p_fraction = tables.pressure_index[absorber, layer] - p_node
             count = counts[layer]
-            for step_t in range(2):
-                for step_p in range(2):
-                    coefficient = amount * (warmer if step_t else 1 - warmer) * (deeper if step_p else 1 - deeper)
+            for t_step in range(2):
+                t_weight = t_fraction if t_step == 1 else 1 - t_fraction
+                for p_step in range(2):
+                    p_weight = p_fraction if p_step == 1 else 1 - p_fraction
+                    coefficient = amount * t_weight * p_weight
+                    # This also leaves out the nodes beyond the table's edge, whose weight is zero.
                     if coefficient > _NEGLIGIBLE:
-                        offsets[layer, count] = (first_row + (t + step_t) * pressures + p + step_p) * TILE
+                        offsets[layer, count] = (first_row + (t_node + t_step) * pressures + p_node + p_step) * TILE
                         coefficients[layer, count] = coefficient
                         count += 1
             counts[layer] = count
-    return counts, offsets, coefficients
+    return Terms(counts, offsets, coefficients)
 
 
 @compiled
-def list_new_rows(counts: np.ndarray, offsets: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
-    """The offsets of the rows in use, in the order of first use, and where each layer's new ones end.
-
-    `rows` is how many the table has, or 0 if there is no next tile to fetch them for.
-    """
+def list_new_rows(counts: np.ndarray, offsets: np.ndarray, rows: int) -> RowsInUse:
+    """List the rows that some `Terms` read, in the order of first use. `rows` is how many the table has."""
     seen = np.zeros(rows, np.bool_)
-    new, ends = np.empty(rows, np.intp), np.zeros(len(counts), np.intp)
+    in_use = np.empty(rows, np.intp)
+    ends = np.zeros(len(counts), np.intp)
     found = 0
-    for layer in range(len(counts) if rows else 0):
+    for layer in range(len(counts)):
         for term in range(counts[layer]):
-            if not seen[offsets[layer, term] // TILE]:
-                seen[offsets[layer, term] // TILE] = True
-                new[found] = offsets[layer, term]
+            row = offsets[layer, term] // TILE
+            if not seen[row]:
+                seen[row] = True
+                in_use[found] = offsets[layer, term]
                 found += 1
         ends[layer] = found
-    return new, ends
+    return RowsInUse(in_use, ends)
 
 
 @inlined
-def fetch_ahead(rows: np.ndarray, tile: int, offsets: np.ndarray, first: int, count: int, lane: int) -> None:
-    """Ask for one cache line of some of the next tile's rows.
+def prefetch_rows(rows: NextRows, first: int, count: int, lane: int) -> None:
+    """Ask the processor for one cache line of each of the rows first : first + count. This changes no result.
 
     The rows in use are scattered over a table far larger than any cache, where the processor cannot guess them.
     But the next tile uses the same ones, so they can be on their way while this tile's arithmetic is done.
     """
-    for row in range(first, min(first + count, len(offsets))):
-        prefetch(rows, (tile + 1) * rows.shape[1] * TILE + offsets[row] + lane)
+    for row in range(first, min(first + count, rows.length)):
+        prefetch(rows.table, rows.start + rows.offsets[row] + lane)
 
 
 @compiled
-def sky_spectra(clouds: np.ndarray, log_wavelength: np.ndarray, tile: int, sky: Any, out: np.ndarray) -> None:
-    """Fill out (SPECTRA, TILE) with the cloud's extinction, albedo and asymmetry, and the haze's shape."""
-    row = int(sky.cloud_row)
-    rows = tile * clouds.shape[1] + row, tile * clouds.shape[1] + min(row + 1, clouds.shape[1] - 1)
-    below, above = load(clouds, rows[0] * 3 * TILE, _CLOUD), load(clouds, rows[1] * 3 * TILE, _CLOUD)
-    store(out, 0, below + (sky.cloud_row - row) * (above - below))
+def aerosol_spectra(
+    clouds: np.ndarray, log_wavelength: np.ndarray, tile: int, aerosols: Aerosols, out: np.ndarray
+) -> None:
+    """Fill out (AEROSOL_ROWS, TILE) with the cloud's extinction, albedo and asymmetry, and the haze's shape.
+
+    `clouds` and `log_wavelength` are those of `Tables`.
+    """
+    rows = clouds.shape[1]
+    row = int(aerosols.cloud_row)
+    next_row = min(row + 1, rows - 1)
+    smaller = load(clouds, (tile * rows + row) * _CLOUD_WIDTH, _CLOUD_WIDTH)
+    larger = load(clouds, (tile * rows + next_row) * _CLOUD_WIDTH, _CLOUD_WIDTH)
+    store(out, 0, smaller + (aerosols.cloud_row - row) * (larger - smaller))
+    # The table holds the extinction and the albedo as logarithms.
     store(out, EXTINCTION * TILE, exp2(load(out, EXTINCTION * TILE, TILE)))
-    store(out, ALBEDO * TILE, sky.albedo * exp2(load(out, ALBEDO * TILE, TILE)))
-    store(out, ASYMMETRY * TILE, sky.asymmetry + load(out, ASYMMETRY * TILE, TILE))
-    power = sky.haze_slope * load(log_wavelength, tile * TILE, TILE)
-    store(out, HAZE * TILE, exp2(at_most(at_least(power, -60.0), 60.0)))
+    store(out, ALBEDO * TILE, aerosols.albedo * exp2(load(out, ALBEDO * TILE, TILE)))
+    store(out, ASYMMETRY * TILE, aerosols.asymmetry + load(out, ASYMMETRY * TILE, TILE))
+
+    log_haze = aerosols.haze_slope * load(log_wavelength, tile * TILE, TILE)
+    store(out, HAZE * TILE, exp2(at_most(at_least(log_haze, -60.0), 60.0)))
 
 
 @compiled
 def layer_depths(
-    rows: np.ndarray, tile: int, terms: tuple[np.ndarray, ...], haze: np.ndarray, cloud: np.ndarray,
-    spectra: np.ndarray, opaque: float, depths: np.ndarray,
-) -> int:  # fmt: skip
-    """Fill depths (layer, TILE) from the top down, until they add up to `opaque`. Returns how many layers that took."""
+    rows: np.ndarray, tile: int, opacity: LinearOpacity, spectra: np.ndarray, limit: float, out: np.ndarray
+) -> int:
+    """Fill out (layer, TILE) with optical depths from the top down, and return how many layers were filled.
+
+    It stops once their sum exceeds `limit` at every wavelength. `rows` is `LinearTables.rows`, and `spectra` is from
+    `aerosol_spectra`.
+    """
+    terms, haze, cloud = opacity
     counts, offsets, coefficients = terms
-    start, total = tile * rows.shape[1] * TILE, zeros(TILE)
-    of_haze, of_cloud = load(spectra, HAZE * TILE, TILE), load(spectra, EXTINCTION * TILE, TILE)
+    tile_start = tile * rows.shape[1] * TILE
+    from_space = zeros(TILE)
+    haze_shape = load(spectra, HAZE * TILE, TILE)
+    cloud_extinction = load(spectra, EXTINCTION * TILE, TILE)
     for layer in range(len(counts)):
-        depth = haze[layer] * of_haze + cloud[layer] * of_cloud
+        depth = haze[layer] * haze_shape + cloud[layer] * cloud_extinction
         for term in range(counts[layer]):
-            depth += coefficients[layer, term] * load(rows, start + offsets[layer, term], TILE)
-        store(depths, layer * TILE, depth)
-        total += depth
-        if all_above(total, opaque):
+            depth += coefficients[layer, term] * load(rows, tile_start + offsets[layer, term], TILE)
+        store(out, layer * TILE, depth)
+        from_space += depth
+        if all_above(from_space, limit):
             return layer + 1
     return len(counts)

@@ -1,48 +1,83 @@
-"""Absorptances of correlated-k gases, with no sorting.
+"""Absorptances of correlated-k gases with random overlap, which need no sorting or rebinning.
 
-Where the lines of different gases overlap at random, the transmission of a path is the product over gases of
-sum_g w_g exp(-tau_g). So each gas is averaged over its own g-points here, and the gases are put in series later.
+Where the lines of different gases overlap at random, the transmission of a path is
+
+    t = prod_gases sum_g w_g exp(-tau_g).
+
+So each gas is averaged over its g-points here, and `emission` and `transit` put the gases in series.
 k is interpolated bilinearly in log k, against temperature and log pressure.
+
+The kernels take one vector of lanes (see `KTables`) at a time. Its values at all g-points, (g, LANES), are a *block*,
+which they go through in steps of TILE numbers, or G_GROUP g-points.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..basics.interpolation import locate
 from ..basics.jit import compiled, inlined
 from .elementary import exp2
-from .emission import ends_slab
-from .rays import ALL_RAYS, LIMB, ROWS, absorptance, climb, first_rung
-from .simd import LANES, Vector, add_groups, load, store, store_rows, zeros
-from .tables import K_UNIT, TILE, KTables
+from .emission import OF_LAYERS_ABOVE, OF_SAME_LAYER, EmittingTile, ends_slab
+from .rays import ALL_RAYS, LIMB, ROWS, absorptance, quarter_absorptance, ray_absorptances
+from .simd import LANES, Vector, add_groups, load, scratch, store, store_rows, zeros
+from .tables import K_UNIT, TILE, GasAbsorptances, KTables
 from .transit import slant_depths
 
 G_GROUP = TILE // LANES  # g-points are taken this many at a time, and padded to a multiple of it
 
+# The blocks in the work space of `gas_ray_absorptances`.
+_DEPTH_FROM_SPACE = 0
+_QUARTER_ABSORPTANCE = 1
+_GRAZING_DEPTH = 2
+RAY_BLOCKS = 3
+
+
+class KLayers(NamedTuple):
+    """Where each layer of a column lies in the k-tables' grid, and how much of each gas it holds."""
+
+    offsets: np.ndarray  # int (layer, 4): where the blocks of the four nodes around it start, within a vector's table
+    node_weights: np.ndarray  # float32 (layer, 4): those nodes' weights in the bilinear interpolation
+    amounts: np.ndarray  # float32 (layer, gas): molecules per K_UNIT of area
+
 
 @compiled
-def list_cells(tables: KTables, column: np.ndarray, ratios: np.ndarray) -> tuple[np.ndarray, ...]:
-    """For each layer: the offsets and weights of the four nodes around it, and each gas's amount in 1 / K_UNIT."""
+def locate_layers(tables: KTables, column: np.ndarray, ratios: np.ndarray) -> KLayers:
+    """Prepare the interpolation to a column of LAYER records, with the volume mixing ratios (layer, species)."""
     _, _, temperatures, pressures, points, _ = tables.log_k.shape
-    layers, gases = len(column), len(tables.species)
-    offsets, blends = np.empty((layers, 4), np.intp), np.empty((layers, 4), np.float32)
+    layers = len(column)
+    gases = len(tables.species)
+    offsets = np.empty((layers, 4), np.intp)
+    node_weights = np.empty((layers, 4), np.float32)
     amounts = np.empty((layers, gases), np.float32)
-    t = 0
+    t_node = 0
     for layer in range(layers):
-        t, warmer = locate(tables.temperature, temperatures, column[layer].temperature, t)
-        p = int(tables.pressure_place[layer])
-        deeper = tables.pressure_place[layer] - p
+        t_node, t_fraction = locate(tables.temperature, temperatures, column[layer].temperature, t_node)
+        p_node = int(tables.pressure_index[layer])
+        p_fraction = tables.pressure_index[layer] - p_node
         for corner in range(4):
-            step_t, step_p = corner // 2, corner % 2
-            node = min(t + step_t, temperatures - 1) * pressures + min(p + step_p, pressures - 1)
+            t_step = corner // 2
+            p_step = corner % 2
+            t_weight = t_fraction if t_step == 1 else 1 - t_fraction
+            p_weight = p_fraction if p_step == 1 else 1 - p_fraction
+            node = min(t_node + t_step, temperatures - 1) * pressures + min(p_node + p_step, pressures - 1)
             offsets[layer, corner] = node * points * LANES
-            blends[layer, corner] = (warmer if step_t else 1 - warmer) * (deeper if step_p else 1 - deeper)
+            node_weights[layer, corner] = t_weight * p_weight
         for gas in range(gases):
             amounts[layer, gas] = column[layer].amount * ratios[layer, tables.species[gas]] * K_UNIT
-    return offsets, blends, amounts
+    return KLayers(offsets, node_weights, amounts)
 
 
 @inlined
-def _amount(membership: np.ndarray, amounts: np.ndarray, layer: int, vector: int) -> Vector:
+def make_gas_absorptances(tables: KTables, paths: int) -> GasAbsorptances:
+    """Uninitialised space for the absorptances along some paths."""
+    lanes = len(tables.weights) * LANES
+    # A vector that is read from the last gas runs past its channels, into a spare TILE. Those lanes are never used.
+    return GasAbsorptances(scratch(paths * lanes + TILE), lanes, tables.stride, len(tables.species))
+
+
+@inlined
+def _lane_amounts(membership: np.ndarray, amounts: np.ndarray, layer: int, vector: int) -> Vector:
     """How much of each lane's gas a layer holds."""
     amount = zeros(LANES)
     for gas in range(len(membership)):
@@ -51,95 +86,136 @@ def _amount(membership: np.ndarray, amounts: np.ndarray, layer: int, vector: int
 
 
 @inlined
-def _four(values: np.ndarray, layer: int) -> tuple:
+def _corners(values: np.ndarray, layer: int) -> tuple:
+    """A layer's four values as a tuple, which stays in registers through the loops over g-points."""
     return values[layer, 0], values[layer, 1], values[layer, 2], values[layer, 3]
 
 
 @inlined
-def _interpolate(log_k: np.ndarray, at: int, offsets: tuple, blends: tuple) -> Vector:
-    """k for G_GROUP g-points of a vector of lanes."""
-    cool = blends[0] * load(log_k, at + offsets[0], TILE) + blends[1] * load(log_k, at + offsets[1], TILE)
-    return exp2(cool + blends[2] * load(log_k, at + offsets[2], TILE) + blends[3] * load(log_k, at + offsets[3], TILE))
+def _interpolate_k(log_k: np.ndarray, at: int, offsets: tuple, weights: tuple) -> Vector:
+    """k / K_UNIT at G_GROUP g-points of a vector of lanes."""
+    total = weights[0] * load(log_k, at + offsets[0], TILE) + weights[1] * load(log_k, at + offsets[1], TILE)
+    total += weights[2] * load(log_k, at + offsets[2], TILE)
+    total += weights[3] * load(log_k, at + offsets[3], TILE)
+    return exp2(total)
 
 
 @compiled
 def gas_ray_absorptances(
-    tables: KTables, tile: int, column: np.ndarray, cells: tuple[np.ndarray, ...], layers: int, grazing: np.ndarray,
-    work: np.ndarray, out: np.ndarray, depths: np.ndarray,
-) -> None:  # fmt: skip
-    """Fill out (slab, ROWS, lane) with the absorptance from space to each slab's bottom (see `emission`).
+    tables: KTables,
+    tile: EmittingTile,
+    column: np.ndarray,
+    k_layers: KLayers,
+    grazing_factors: np.ndarray,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill out (slab, ROWS, lane) with the absorptance along each ray, from space to each slab's bottom.
 
-    If there are `grazing` factors, the last row is that of the layer's chord. If the column scatters,
-    `depths` (layer, g, lane) are filled too; else they are empty.
+    On a sphere the row LIMB gets that of the layer's grazing chord (see `emission`). `work` is (RAY_BLOCKS, g, LANES).
 
-    `work` holds three rows of g-points: the optical depth so far, the first rung of the ladder, and the chord's
-    depth. The exponentials and the ladder are separate loops because one long chain of dependent operations would
-    leave the processor waiting, while short ones overlap.
+    The exponentials and the rays are separate loops because one long chain of dependent operations would leave the
+    processor waiting, while short ones overlap.
     """
-    log_k, weights, membership = tables.log_k, tables.weights, tables.membership
+    log_k = tables.log_k
+    g_weights = tables.weights
+    membership = tables.membership
+    layer_offsets, layer_weights, amounts = k_layers
     _, vectors, temperatures, pressures, points, _ = log_k.shape
-    node, row, spherical = points * LANES, vectors * LANES, len(grazing) > 0
-    offsets_of, blends_of, amounts = cells
+    block = points * LANES
+    lanes = vectors * LANES
+    from_space_at = _DEPTH_FROM_SPACE * block
+    quarter_at = _QUARTER_ABSORPTANCE * block
+    grazing_at = _GRAZING_DEPTH * block
     for vector in range(vectors):
-        start = (tile * vectors + vector) * temperatures * pressures * node
-        for at in range(0, node, TILE):
-            store(work, at, zeros(TILE))
+        table_start = (tile.number * vectors + vector) * temperatures * pressures * block
+        for at in range(0, block, TILE):
+            store(work, from_space_at + at, zeros(TILE))
         slab = 0
-        for layer in range(layers):
-            amount = _amount(membership, amounts, layer, vector)
-            offsets, blends = _four(offsets_of, layer), _four(blends_of, layer)
-            for at in range(0, node if len(depths) else 0, TILE):
-                depth = amount * _interpolate(log_k, start + at, offsets, blends)
-                store_rows(depths, (layer * points + at // LANES) * row + vector * LANES, row, depth)
-            if spherical:
-                of_above, of_layer = grazing[layer, 0], grazing[layer, 1]
-                for at in range(0, node, TILE):
-                    above, depth = load(work, at, TILE), amount * _interpolate(log_k, start + at, offsets, blends)
-                    store(work, at, above + depth)
-                    store(work, 2 * node + at, of_above * above + of_layer * depth)
-                chord = zeros(LANES)
-                for at in range(0, node, TILE):
-                    absorbed = absorptance(load(work, 2 * node + at, TILE))
-                    chord = add_groups(chord, load(weights, vector * node + at, TILE) * absorbed)
-                store(out, (slab * ROWS + LIMB) * row + vector * LANES, chord)
+        for layer in range(tile.layers):
+            amount = _lane_amounts(membership, amounts, layer, vector)
+            offsets = _corners(layer_offsets, layer)
+            weights = _corners(layer_weights, layer)
+            if tile.spherical:
+                factor_above = grazing_factors[layer, OF_LAYERS_ABOVE]
+                factor_same = grazing_factors[layer, OF_SAME_LAYER]
+                for at in range(0, block, TILE):
+                    above = load(work, from_space_at + at, TILE)
+                    depth = amount * _interpolate_k(log_k, table_start + at, offsets, weights)
+                    store(work, from_space_at + at, above + depth)
+                    store(work, grazing_at + at, factor_above * above + factor_same * depth)
+                grazing = zeros(LANES)
+                for at in range(0, block, TILE):
+                    absorbed = absorptance(load(work, grazing_at + at, TILE))
+                    grazing = add_groups(grazing, load(g_weights, vector * block + at, TILE) * absorbed)
+                store(out, (slab * ROWS + LIMB) * lanes + vector * LANES, grazing)
             else:
-                for at in range(0, node, TILE):
-                    store(work, at, load(work, at, TILE) + amount * _interpolate(log_k, start + at, offsets, blends))
-            if not ends_slab(column, layer, layers, spherical or len(depths) > 0):
-                continue
-            for at in range(0, node, TILE):
-                store(work, node + at, first_rung(load(work, at, TILE)))
-            mean = zeros(ALL_RAYS)
-            for at in range(0, node, TILE):
-                rays = climb(load(work, node + at, TILE))
-                mean = add_groups(mean, load(weights, vector * node + at, TILE) * rays)
-            store_rows(out, slab * ROWS * row + vector * LANES, row, mean)
-            slab += 1
+                for at in range(0, block, TILE):
+                    above = load(work, from_space_at + at, TILE)
+                    depth = amount * _interpolate_k(log_k, table_start + at, offsets, weights)
+                    store(work, from_space_at + at, above + depth)
+
+            if ends_slab(column, layer, tile):
+                for at in range(0, block, TILE):
+                    store(work, quarter_at + at, quarter_absorptance(load(work, from_space_at + at, TILE)))
+                mean = zeros(ALL_RAYS)
+                for at in range(0, block, TILE):
+                    along_rays = ray_absorptances(load(work, quarter_at + at, TILE))
+                    mean = add_groups(mean, load(g_weights, vector * block + at, TILE) * along_rays)
+                store_rows(out, slab * ROWS * lanes + vector * LANES, lanes, mean)
+                slab += 1
 
 
 @compiled
 def gas_chord_absorptances(
-    tables: KTables, tile: int, cells: tuple[np.ndarray, ...], layers: int, paths: np.ndarray, work: np.ndarray,
-    out: np.ndarray,
-) -> None:  # fmt: skip
-    """Fill out (chord, lane) with the absorptance along each chord of the transit. `work` is (layer, g, LANES)."""
-    log_k, weights, membership = tables.log_k, tables.weights, tables.membership
+    tables: KTables, tile: int, k_layers: KLayers, layers: int, paths: np.ndarray, depths: np.ndarray, out: np.ndarray
+) -> None:
+    """Fill out (chord + 1, lane) with the absorptance along each chord of the transit.
+
+    `paths` is from `transit.fill_chord_paths`. `depths` (layer, g, LANES) is work space for vertical optical depths.
+    """
+    log_k = tables.log_k
+    g_weights = tables.weights
+    membership = tables.membership
+    layer_offsets, layer_weights, amounts = k_layers
     _, vectors, temperatures, pressures, points, _ = log_k.shape
-    node, row = points * LANES, vectors * LANES
-    offsets_of, blends_of, amounts = cells
+    block = points * LANES
+    lanes = vectors * LANES
     for vector in range(vectors):
-        start = (tile * vectors + vector) * temperatures * pressures * node
+        table_start = (tile * vectors + vector) * temperatures * pressures * block
         for layer in range(layers):
-            amount = _amount(membership, amounts, layer, vector)
-            offsets, blends = _four(offsets_of, layer), _four(blends_of, layer)
-            for at in range(0, node, TILE):
-                store(work, layer * node + at, amount * _interpolate(log_k, start + at, offsets, blends))
+            amount = _lane_amounts(membership, amounts, layer, vector)
+            offsets = _corners(layer_offsets, layer)
+            weights = _corners(layer_weights, layer)
+            for at in range(0, block, TILE):
+                store(depths, layer * block + at, amount * _interpolate_k(log_k, table_start + at, offsets, weights))
         for chord in range(0, layers, 2):
-            upper_mean, lower_mean = zeros(LANES), zeros(LANES)
-            for at in range(0, node, TILE):
-                upper, lower = slant_depths(paths, chord, layers, work, at, node)
-                weight = load(weights, vector * node + at, TILE)
-                upper_mean = add_groups(upper_mean, weight * absorptance(upper))
-                lower_mean = add_groups(lower_mean, weight * absorptance(lower))
-            store(out, chord * row + vector * LANES, upper_mean)
-            store(out, (chord + 1) * row + vector * LANES, lower_mean)
+            upper_mean = zeros(LANES)
+            lower_mean = zeros(LANES)
+            for at in range(0, block, TILE):
+                upper, lower = slant_depths(paths, chord, layers, depths, at, block)
+                g_weight = load(g_weights, vector * block + at, TILE)
+                upper_mean = add_groups(upper_mean, g_weight * absorptance(upper))
+                lower_mean = add_groups(lower_mean, g_weight * absorptance(lower))
+            store(out, chord * lanes + vector * LANES, upper_mean)
+            store(out, (chord + 1) * lanes + vector * LANES, lower_mean)
+
+
+@compiled
+def gas_layer_depths(tables: KTables, tile: EmittingTile, k_layers: KLayers, out: np.ndarray) -> None:
+    """Fill out (layer, g, lane) with each layer's vertical optical depth at each g-point, which scattering needs."""
+    log_k = tables.log_k
+    membership = tables.membership
+    layer_offsets, layer_weights, amounts = k_layers
+    _, vectors, temperatures, pressures, points, _ = log_k.shape
+    block = points * LANES
+    lanes = vectors * LANES
+    for vector in range(vectors):
+        table_start = (tile.number * vectors + vector) * temperatures * pressures * block
+        for layer in range(tile.layers):
+            amount = _lane_amounts(membership, amounts, layer, vector)
+            offsets = _corners(layer_offsets, layer)
+            weights = _corners(layer_weights, layer)
+            for point in range(0, points, G_GROUP):
+                depth = amount * _interpolate_k(log_k, table_start + point * LANES, offsets, weights)
+                store_rows(out, (layer * points + point) * lanes + vector * LANES, lanes, depth)

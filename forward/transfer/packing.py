@@ -8,33 +8,39 @@ import numpy as np
 
 from ..basics.constants import SECOND_RADIATION
 from ..basics.errors import ModelError
+from ..basics.interpolation import fractional_indices
 from ..opacity.absorbers import Absorber
 from ..wavelengths import WavelengthGrid
 from .ktables import G_GROUP
-from .simd import LANES
-from .tables import K_UNIT, TILE, KTables, LinearTables
+from .simd import CACHE_LINE, LANES
+from .tables import K_UNIT, NO_PARTNER, TILE, KTables, LinearTables
 
 MAX_TABLE_BYTES = 64 << 30
 
 # Makes a zeroed float32 array of a shape, and has a function fill it. Under MPI one process fills it for many.
 Allocator = Callable[[tuple[int, ...], Callable[[np.ndarray], None]], np.ndarray]
 
-# Raw values would underflow float32, so they are stored in these units.
-_PAIR_UNIT = 1e-45  # cm^5
-_SMALLEST = 1e-16  # in those units; less than this adds no optical depth, and stands in for zero under a logarithm
+_PAIR_UNIT = 1e-45  # cm^5. Collision-induced absorption would underflow float32, so it is stored in this unit.
+_SMALLEST = 1e-16  # in K_UNIT or _PAIR_UNIT. Less adds no optical depth, and this replaces zero under a logarithm.
+_SAME_NODE = 1e-5  # the relative difference below which two tables' nodes count as one
+_ON_NODE = 1e-4  # the share of an interval within which a value counts as lying on a node
 
 
 def allocate_privately(shape: tuple[int, ...], fill: Callable[[np.ndarray], None]) -> np.ndarray:
-    spare = np.zeros(math.prod(shape) + LANES, np.float32)
-    start = -spare.ctypes.data % 64 // 4  # so that vectors do not straddle cache lines
-    array = spare[start : start + math.prod(shape)].reshape(shape)
+    """The `Allocator` for one process. The array starts on a cache line, so that no vector straddles two."""
+    size = math.prod(shape)
+    memory = np.zeros(size + LANES, np.float32)
+    start = -memory.ctypes.data % CACHE_LINE // memory.itemsize
+    array = memory[start : start + size].reshape(shape)
     fill(array)
     return array
 
 
 def _check_size(shape: tuple[int, ...]) -> None:
+    """Refuse a float32 table that would not fit in memory."""
     installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") if hasattr(os, "sysconf") else math.inf
-    if (size := 4 * math.prod(shape)) > min(MAX_TABLE_BYTES, installed):
+    size = 4 * math.prod(shape)
+    if size > min(MAX_TABLE_BYTES, installed):
         raise ModelError(
             f"the opacities would take {size / 2**30:.0f} GiB, beyond the limit of {MAX_TABLE_BYTES >> 30} GiB or this "
             "computer's memory; use fewer gases, coarser tables or a narrower range of wavelengths"
@@ -43,122 +49,154 @@ def _check_size(shape: tuple[int, ...]) -> None:
 
 def in_tiles(values: np.ndarray) -> np.ndarray:
     """(..., wavelength) as (tile, ..., TILE). The last wavelength pads the end, so the tile can still turn opaque."""
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % TILE)], "edge")
+    padding = [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % TILE)]
+    padded = np.pad(values, padding, "edge")
     return np.moveaxis(padded.reshape(*values.shape[:-1], -1, TILE), -2, 0)
 
 
-def _places(nodes: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Fractional indices, held at the ends."""
-    return np.interp(values, nodes, np.arange(len(nodes), dtype=float))
+def merged_nodes(axes: Sequence[np.ndarray]) -> np.ndarray:
+    """The sorted union of some tables' temperatures or pressures. Of no tables, it is one arbitrary node."""
+    if not axes:
+        return np.ones(1)
+    nodes = np.unique(np.concatenate(axes))
+    is_new = np.append(True, np.diff(np.log(nodes)) > _SAME_NODE)
+    return nodes[is_new]
+
+
+def pressure_indices(axes: Sequence[np.ndarray], layer_pressure: np.ndarray) -> np.ndarray:
+    """Each layer's fractional index in log pressure, on each of some tables' axes (bar): (table, layer)."""
+    indices = np.zeros((len(axes), len(layer_pressure)))
+    for table, nodes in enumerate(axes):
+        indices[table] = fractional_indices(np.log(nodes), np.log(layer_pressure))
+    return indices
 
 
 def pack_linear(
     absorbers: Sequence[Absorber], species: Sequence[str], wavelengths: int, pressure: np.ndarray, allocate: Allocator
 ) -> LinearTables:
-    layout = np.zeros((len(absorbers), 4), np.intp)
-    temperature = np.zeros((len(absorbers), max((len(a.temperature) for a in absorbers), default=1)))
-    places, strength = np.zeros((len(absorbers), len(pressure))), np.zeros((len(absorbers), len(species)))
+    """Pack the absorbers whose optical depths add, for layers at these pressures (bar)."""
+    most_temperatures = max((len(absorber.temperature) for absorber in absorbers), default=1)
     units = [_PAIR_UNIT if absorber.partner else K_UNIT for absorber in absorbers]
+    layout = np.zeros((len(absorbers), 4), np.intp)
+    temperature = np.zeros((len(absorbers), most_temperatures))
+    strength = np.zeros((len(absorbers), len(species)))
     rows = 0
     for index, absorber in enumerate(absorbers):
-        partner = species.index(absorber.partner) if absorber.partner else -1
+        partner = species.index(absorber.partner) if absorber.partner else NO_PARTNER
         layout[index] = rows, len(absorber.temperature), len(absorber.pressure), partner
         temperature[index, : len(absorber.temperature)] = absorber.temperature
-        places[index] = _places(np.log(absorber.pressure), np.log(pressure))
         strength[index] = [absorber.carriers.get(gas, 0) * units[index] for gas in species]
         rows += len(absorber.temperature) * len(absorber.pressure)
 
     def fill(table: np.ndarray) -> None:
-        for absorber, unit, (first, temperatures, pressures, _) in zip(absorbers, units, layout):
-            for index in range(pressures):
-                slab = np.divide(absorber.slab(index), unit, dtype=float).astype(np.float32)
-                slab[slab < _SMALLEST] = 0
-                table[:, first + index : first + temperatures * pressures : pressures] = in_tiles(slab)
+        for absorber, unit, (first_row, temperatures, pressures, _) in zip(absorbers, units, layout):
+            end_row = first_row + temperatures * pressures
+            for p_node in range(pressures):
+                values = np.divide(absorber.slab(p_node), unit, dtype=float).astype(np.float32)
+                values[values < _SMALLEST] = 0
+                table[:, first_row + p_node : end_row : pressures] = in_tiles(values)
 
     shape = (math.ceil(wavelengths / TILE), rows, TILE)
     _check_size(shape)
-    scatters = np.array([absorber.scatters for absorber in absorbers], bool)
-    return LinearTables(allocate(shape, fill), layout, temperature, places, strength, scatters)
+    return LinearTables(
+        rows=allocate(shape, fill),
+        layout=layout,
+        temperature=temperature,
+        pressure_index=pressure_indices([absorber.pressure for absorber in absorbers], pressure),
+        strength=strength,
+        scatters=np.array([absorber.scatters for absorber in absorbers], bool),
+    )
 
 
-def merged(axes: Sequence[np.ndarray]) -> np.ndarray:
-    nodes = np.unique(np.concatenate(axes))
-    return nodes[np.append(True, np.diff(np.log(nodes)) > 1e-5)]
+def _at_index(read_node: Callable[[int], np.ndarray], index: float) -> np.ndarray:
+    """A table's values at a fractional index. It reads only the nodes that it needs, which may come from a file."""
+    node = int(index + _ON_NODE)
+    fraction = index - node
+    if fraction < _ON_NODE:
+        return read_node(node)
+    return read_node(node) * (1 - fraction) + read_node(node + 1) * fraction
 
 
-def _blend(rows: Callable[[int], np.ndarray], place: float) -> np.ndarray:
-    below = int(place + 1e-4)
-    along = place - below
-    return rows(below) if along < 1e-4 else rows(below) * (1 - along) + rows(below + 1) * along
+def _regridded_log_k(gas: Absorber, temperatures: np.ndarray, log_pressure: float) -> np.ndarray:
+    """log2 of a gas's k / K_UNIT at some temperatures (K) and one ln (pressure / bar): (temperature, channel, g)."""
+
+    def read_log_k(p_node: int) -> np.ndarray:
+        return np.log2(np.maximum(gas.slab(p_node).astype(float) / K_UNIT, _SMALLEST))
+
+    at_pressure = _at_index(read_log_k, float(fractional_indices(np.log(gas.pressure), log_pressure)))
+    t_indices = fractional_indices(gas.temperature, temperatures)
+    return np.array([_at_index(at_pressure.__getitem__, index) for index in t_indices])
 
 
-def exact_weights(weights: np.ndarray) -> np.ndarray:
-    """Rounded to multiples of 2^-24 that sum to exactly 1, so that in float32 an opaque gas leaks nothing."""
-    return np.diff(np.rint(np.append(0, np.cumsum(weights)) / weights.sum() * 2**24)) / 2**24
+def _exact_weights(weights: np.ndarray) -> np.ndarray:
+    """Weights rounded to multiples of 2^-24 that sum to exactly 1, so that in float32 an opaque gas leaks nothing."""
+    cumulative = np.append(0, np.cumsum(weights)) / weights.sum()
+    return np.diff(np.rint(cumulative * 2**24)) / 2**24
 
 
 def pack_ktables(
     gases: Sequence[Absorber], species: Sequence[str], channels: int, pressure: np.ndarray, allocate: Allocator
 ) -> KTables:
-    """Gases on differing grids are refined to the union of their nodes, which leaves their interpolation unchanged."""
-    temperatures = merged([gas.temperature for gas in gases] or [np.ones(1)])
-    pressures = merged([gas.pressure for gas in gases] or [np.ones(1)])
+    """Pack the correlated-k gases, for layers at these pressures (bar).
+
+    Gases on differing grids are refined to the union of their nodes, which leaves their interpolation unchanged.
+    """
+    temperatures = merged_nodes([gas.temperature for gas in gases])
+    pressures = merged_nodes([gas.pressure for gas in gases])
     g_weights = [gas.g_weights for gas in gases if gas.g_weights is not None]
     points = math.ceil(max(map(len, g_weights), default=0) / G_GROUP) * G_GROUP
-    stride, tiles = min(channels, TILE), math.ceil(channels / TILE)
+    tiles = math.ceil(channels / TILE)
+    stride = min(channels, TILE)
     vectors = math.ceil(len(gases) * stride / LANES)
-    membership, weights = np.zeros((len(gases), vectors * LANES), np.float32), np.zeros((vectors * LANES, points))
-    for index, own_weights in enumerate(g_weights):
-        membership[index, index * stride : (index + 1) * stride] = 1
-        weights[index * stride : (index + 1) * stride, : len(own_weights)] = exact_weights(own_weights)
+    lanes_of_gas = [slice(index * stride, (index + 1) * stride) for index in range(len(gases))]
 
-    def log_slab(gas: Absorber, log_pressure: float) -> np.ndarray:
-        place = float(_places(np.log(gas.pressure), np.array(log_pressure)))
-        own = _blend(lambda index: np.log2(np.maximum(gas.slab(index).astype(float) / K_UNIT, _SMALLEST)), place)
-        return np.array([_blend(own.__getitem__, place) for place in _places(gas.temperature, temperatures)])
+    membership = np.zeros((len(gases), vectors * LANES), np.float32)
+    lane_weights = np.zeros((vectors * LANES, points))
+    for index, (lanes, weights) in enumerate(zip(lanes_of_gas, g_weights)):
+        membership[index, lanes] = 1
+        lane_weights[lanes, : len(weights)] = _exact_weights(weights)
 
     def fill(table: np.ndarray) -> None:
-        for at, log_pressure in enumerate(np.log(pressures)):
-            lanes = np.zeros((tiles, len(temperatures), points, vectors * LANES), np.float32)
-            for index, gas in enumerate(gases):
-                slab = in_tiles(log_slab(gas, log_pressure).transpose(0, 2, 1))
-                lanes[:, :, : slab.shape[2], index * stride : (index + 1) * stride] = slab[..., :stride]
-            table[:, :, :, at] = np.moveaxis(lanes.reshape(*lanes.shape[:-1], vectors, LANES), -2, 1)
+        for p_node, log_pressure in enumerate(np.log(pressures)):
+            by_lane = np.zeros((tiles, len(temperatures), points, vectors * LANES), np.float32)
+            for gas, lanes in zip(gases, lanes_of_gas):
+                log_k = _regridded_log_k(gas, temperatures, log_pressure)
+                tiled = in_tiles(log_k.transpose(0, 2, 1))  # (tile, temperature, g, TILE)
+                by_lane[:, :, : tiled.shape[2], lanes] = tiled[..., :stride]
+            by_vector = by_lane.reshape(tiles, len(temperatures), points, vectors, LANES)
+            table[:, :, :, p_node] = np.moveaxis(by_vector, -2, 1)
 
     shape = (tiles, vectors, len(temperatures), len(pressures), points, LANES)
     _check_size(shape)
     return KTables(
-        allocate(shape, fill),
-        np.ascontiguousarray(weights.reshape(vectors, LANES, points).transpose(0, 2, 1), np.float32),
-        membership,
-        np.array([species.index(gas.name) for gas in gases], np.intp),
-        temperatures,
-        _places(np.log(pressures), np.log(pressure)),
-        stride,
+        log_k=allocate(shape, fill),
+        weights=np.ascontiguousarray(lane_weights.reshape(vectors, LANES, points).transpose(0, 2, 1), np.float32),
+        membership=membership,
+        species=np.array([species.index(gas.name) for gas in gases], np.intp),
+        temperature=temperatures,
+        pressure_index=pressure_indices([pressures], pressure)[0],
+        stride=stride,
     )
 
 
 def pack_planck(grid: WavelengthGrid) -> np.ndarray:
-    """(tile, node, 2, TILE): the exponent, times temperature and in base 2, and the amplitude of each node."""
-    nodes, weights = grid.planck_nodes()
-    both = np.stack([SECOND_RADIATION * math.log2(math.e) / nodes.T, weights.T / nodes.T**5], axis=1)
-    return np.ascontiguousarray(in_tiles(both), np.float32)
+    """The constants that give each cell's mean Planck function as sum_nodes amplitude / (2^(exponent / T) - 1).
 
-
-def on_layers(
-    linear: LinearTables, ktables: KTables, pressures: Sequence[np.ndarray], k_pressures: np.ndarray, layers: np.ndarray
-) -> tuple[LinearTables, KTables]:
-    """The same tables for layers at other pressures (bar), given the pressures of their own nodes."""
-    places = np.array([_places(np.log(own), np.log(layers)) for own in pressures]).reshape(-1, len(layers))
-    k_places = _places(np.log(k_pressures), np.log(layers))
-    return linear._replace(pressure_place=places), ktables._replace(pressure_place=k_places)
+    The result is float32 (tile, node, exponent or amplitude, TILE).
+    """
+    wavelengths, weights = grid.planck_nodes()
+    exponents = SECOND_RADIATION * math.log2(math.e) / wavelengths.T
+    amplitudes = weights.T / wavelengths.T**5
+    return np.ascontiguousarray(in_tiles(np.stack([exponents, amplitudes], axis=1)), np.float32)
 
 
 def unpack_linear(tables: LinearTables, index: int, cells: np.ndarray) -> np.ndarray:
     """One absorber's values at some wavelengths, (temperature, pressure, cell), in cm^2 or cm^5."""
-    first, temperatures, pressures, partner = tables.layout[index]
-    values = tables.rows[cells // TILE, first : first + temperatures * pressures, cells % TILE].astype(float)
-    return values.T.reshape(temperatures, pressures, -1) * (_PAIR_UNIT if partner >= 0 else K_UNIT)
+    first_row, temperatures, pressures, partner = tables.layout[index]
+    rows = slice(first_row, first_row + temperatures * pressures)
+    values = tables.rows[cells // TILE, rows, cells % TILE].astype(float)
+    unit = K_UNIT if partner == NO_PARTNER else _PAIR_UNIT
+    return values.T.reshape(temperatures, pressures, -1) * unit
 
 
 def unpack_log_k(tables: KTables, gas: int, cells: np.ndarray, points: np.ndarray) -> np.ndarray:

@@ -6,7 +6,11 @@ generic `<16 x float>`, which LLVM fits to the processor: one register of AVX-51
 
 In arithmetic a scalar is spread over all lanes, and a narrower vector is repeated to match a wider one.
 Loads and stores index the flattened, C-contiguous array and callers pad their arrays. Bounds are checked only
-under NUMBA_BOUNDSCHECK=1, as numba's own indices are.
+under NUMBA_BOUNDSCHECK=1, as numba's indices are.
+
+Most functions here are numba intrinsics. Such a function is called at compile time, with a typing context and the
+types of its arguments. It returns a signature, and a function `generate` that writes the LLVM instructions. Compiled
+code calls it without the context: `load(array, index, LANES)`.
 """
 
 import operator
@@ -23,14 +27,20 @@ from numba.extending import intrinsic, models, overload, register_model
 from ..basics.jit import inlined
 
 LANES = 16
+CACHE_LINE = 64  # bytes, which is one part
+_MANTISSA_BITS = 23
 
 Vector = Any  # the annotation for values of VectorType, which exist only inside compiled code
 
-_FLOAT, _INT = ir.FloatType(), ir.IntType(32)
-_PART, _INTEGER_PART = ir.VectorType(_FLOAT, LANES), ir.VectorType(_INT, LANES)
+_FLOAT = ir.FloatType()
+_INT = ir.IntType(32)
+_PART = ir.VectorType(_FLOAT, LANES)
+_INTEGER_PART = ir.VectorType(_INT, LANES)
 
 
 class VectorType(types.Type):
+    """numba's type for a vector of `parts` times LANES numbers."""
+
     def __init__(self, parts: int) -> None:
         self.parts = parts
         super().__init__(name=f"float32x{parts * LANES}")
@@ -38,24 +48,27 @@ class VectorType(types.Type):
 
 @register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
+    """Tells numba that in LLVM a vector is an array of parts."""
+
     def __init__(self, manager: Any, vector: VectorType) -> None:
         super().__init__(manager, vector, ir.ArrayType(_PART, vector.parts))
 
 
 def _parts(context: Any, builder: Any, value: Any, kind: Any, count: int) -> list[Any]:
-    """A vector or a scalar, as `count` parts."""
+    """A vector or a scalar of the numba type `kind`, as `count` parts."""
     if isinstance(kind, VectorType):
         return [builder.extract_value(value, part % kind.parts) for part in range(count)]
     scalar = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(ir.Constant(_PART, ir.Undefined), scalar, _INT(0))
-    return [builder.shuffle_vector(first, first, ir.Constant(_INTEGER_PART, None))] * count
+    in_first_lane = builder.insert_element(ir.Constant(_PART, ir.Undefined), scalar, _INT(0))
+    in_every_lane = builder.shuffle_vector(in_first_lane, in_first_lane, ir.Constant(_INTEGER_PART, None))
+    return [in_every_lane] * count
 
 
-def _addresses(context: Any, builder: Any, array: Any, values: Any, stride: Any, count: int) -> list[Any]:
-    """Pointers to `count` parts of the array values[0], from the index values[1] on."""
-    struct = context.make_array(array)(context, builder, values[0])
-    pointer = ir.VectorType(context.get_value_type(array.dtype), LANES).as_pointer()
-    starts = [builder.add(values[1], builder.mul(stride, stride.type(part))) for part in range(count)]
+def _addresses(context: Any, builder: Any, kind: Any, array: Any, index: Any, stride: Any, count: int) -> list[Any]:
+    """Pointers to `count` parts that lie `stride` apart, from `index` on, in an array of the numba type `kind`."""
+    struct = context.make_array(kind)(context, builder, array)
+    pointer = ir.VectorType(context.get_value_type(kind.dtype), LANES).as_pointer()
+    starts = [builder.add(index, builder.mul(stride, stride.type(part))) for part in range(count)]
     if config.BOUNDSCHECK:
         for start in starts:
             cgutils.do_boundscheck(context, builder, start, struct.nitems)
@@ -63,31 +76,35 @@ def _addresses(context: Any, builder: Any, array: Any, values: Any, stride: Any,
     return [builder.bitcast(builder.gep(struct.data, [start]), pointer) for start in starts]
 
 
-def _llvm(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
+def _call_llvm(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
+    """Write a call to one of LLVM's built-in functions."""
     signature = ir.FunctionType(returns, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
-def _partwise(emit: Callable[..., Any], *kinds: Any) -> Any:
-    """The signature and the code of an operation that `emit` does on one part of each argument."""
+def _partwise(write: Callable[..., Any], *kinds: Any) -> Any:
+    """The signature and the code of an operation that `write` does on one part of each argument."""
     count = max(getattr(kind, "parts", 1) for kind in kinds)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         arguments = (_parts(context, builder, value, kind, count) for value, kind in zip(values, kinds))
-        return cgutils.pack_array(builder, [emit(builder, *parts) for parts in zip(*arguments)])
+        return cgutils.pack_array(builder, [write(builder, *parts) for parts in zip(*arguments)])
 
     return VectorType(count)(*kinds), generate
 
 
-def _unary(emit: Callable[[Any, Any], Any]) -> Any:
-    return intrinsic(lambda _, vector: _partwise(emit, vector))
+def _unary(write: Callable[[Any, Any], Any]) -> Any:
+    """An intrinsic of one vector, from a function (builder, part) that writes its instructions."""
+    return intrinsic(lambda _, vector: _partwise(write, vector))
 
 
-def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
-    return intrinsic(lambda _, left, right: _partwise(emit, left, right))
+def _binary(write: Callable[[Any, Any, Any], Any]) -> Any:
+    """An intrinsic of two vectors or scalars, from a function (builder, part, part) that writes its instructions."""
+    return intrinsic(lambda _, left, right: _partwise(write, left, right))
 
 
 def _define_operator(instruction: str, *symbols: Any) -> None:
+    """Make Python's operators `symbols` do an LLVM instruction wherever one of their operands is a vector."""
     # "contract" lets a product and a sum fuse. Reordering stays forbidden: `elementary` depends on rounding.
     operation = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=("contract",)))
 
@@ -106,34 +123,43 @@ _define_operator("fsub", operator.sub, operator.isub)
 _define_operator("fmul", operator.mul, operator.imul)
 _define_operator("fdiv", operator.truediv)
 
-# A NaN in the first argument comes through both of these, so that it can be reported.
+# The maximum and the minimum. A NaN in the first argument comes through both, so that it can be reported.
 at_least = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a))
 at_most = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a))
 # 1 where the first argument is below the second, else 0.
 is_below = _binary(lambda builder, a, b: builder.uitofp(builder.fcmp_ordered("<", a, b), _PART))
-sqrt = _unary(lambda builder, a: _llvm(builder, f"llvm.sqrt.v{LANES}f32", _PART, a))
-# Each lane's bits, shifted left by the width of the mantissa.
-low_bits_to_exponent = _unary(
-    lambda builder, a: builder.bitcast(
-        builder.shl(builder.bitcast(a, _INTEGER_PART), _INTEGER_PART([23] * LANES)), _PART
-    )
-)
+sqrt = _unary(lambda builder, a: _call_llvm(builder, f"llvm.sqrt.v{LANES}f32", _PART, a))
+
+
+def _shift_to_exponent(builder: Any, part: Any) -> Any:
+    """Each lane's bits, shifted left by the width of the mantissa."""
+    bits = builder.bitcast(part, _INTEGER_PART)
+    shifted = builder.shl(bits, _INTEGER_PART([_MANTISSA_BITS] * LANES))
+    return builder.bitcast(shifted, _PART)
+
+
+low_bits_to_exponent = _unary(_shift_to_exponent)
 
 
 @intrinsic(prefer_literal=True)
 def zeros(_: Any, width: Any) -> Any:
     """A vector of `width` zeros. Widths are compile-time multiples of LANES, here and below."""
     result = VectorType(width.literal_value // LANES)
-    return result(width), lambda context, *_: ir.Constant(context.get_value_type(result), None)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return ir.Constant(context.get_value_type(result), None)
+
+    return result(width), generate
 
 
 @intrinsic(prefer_literal=True)
 def load_rows(_: Any, array: Any, index: Any, stride: Any, width: Any) -> Any:
-    """A vector whose parts lie `stride` apart in a float32 array."""
+    """A vector whose parts lie `stride` apart in a float32 array, from array.flat[index] on."""
     result = VectorType(width.literal_value // LANES)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        addresses = _addresses(context, builder, array, values, values[2], result.parts)
+        data, first, step, _ = values
+        addresses = _addresses(context, builder, array, data, first, step, result.parts)
         return cgutils.pack_array(builder, [builder.load(address, align=4) for address in addresses])
 
     return result(array, types.intp, types.intp, width), generate
@@ -145,7 +171,8 @@ def load(_: Any, array: Any, index: Any, width: Any) -> Any:
     result = VectorType(width.literal_value // LANES)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        addresses = _addresses(context, builder, array, values, values[1].type(LANES), result.parts)
+        data, first, _ = values
+        addresses = _addresses(context, builder, array, data, first, first.type(LANES), result.parts)
         return cgutils.pack_array(builder, [builder.load(address, align=4) for address in addresses])
 
     return result(array, types.intp, width), generate
@@ -156,8 +183,9 @@ def store_rows(_: Any, array: Any, index: Any, stride: Any, vector: Any) -> Any:
     """The inverse of `load_rows`, for an array of float32 or float64."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        for index, address in enumerate(_addresses(context, builder, array, values, values[2], vector.parts)):
-            part = builder.extract_value(values[3], index)
+        data, first, step, parts = values
+        for number, address in enumerate(_addresses(context, builder, array, data, first, step, vector.parts)):
+            part = builder.extract_value(parts, number)
             if array.dtype == types.float64:
                 part = builder.fpext(part, ir.VectorType(ir.DoubleType(), LANES))
             builder.store(part, address, align=4)
@@ -178,7 +206,10 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         data = context.make_array(array)(context, builder, values[0]).data
         address = builder.bitcast(builder.gep(data, [values[1]]), cgutils.voidptr_t)
-        _llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(2), _INT(1))
+        for_reading = _INT(0)
+        second_level = _INT(2)
+        data_cache = _INT(1)
+        _call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), address, for_reading, second_level, data_cache)
 
     return types.void(array, types.intp), generate
 
@@ -214,7 +245,7 @@ def sum_lanes(_: Any, vector: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         part = builder.extract_value(values[0], 0)
-        total = _llvm(builder, f"llvm.vector.reduce.fadd.v{LANES}f32", _FLOAT, _FLOAT(0), part)
+        total = _call_llvm(builder, f"llvm.vector.reduce.fadd.v{LANES}f32", _FLOAT, _FLOAT(0), part)
         total.fastmath.add("reassoc")
         return total
 
@@ -223,10 +254,13 @@ def sum_lanes(_: Any, vector: Any) -> Any:
 
 @intrinsic
 def all_above(_: Any, vector: Any, limit: Any) -> Any:
+    """Whether every lane exceeds the limit. A NaN does not."""
+
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pairs = zip(*(_parts(context, builder, *argument, vector.parts) for argument in zip(values, signature.args)))
-        above = reduce(builder.and_, (builder.fcmp_ordered(">", *pair) for pair in pairs))
-        return _llvm(builder, f"llvm.vector.reduce.and.v{LANES}i1", ir.IntType(1), above)
+        parts = _parts(context, builder, values[0], vector, vector.parts)
+        limits = _parts(context, builder, values[1], limit, vector.parts)
+        above = reduce(builder.and_, (builder.fcmp_ordered(">", *pair) for pair in zip(parts, limits)))
+        return _call_llvm(builder, f"llvm.vector.reduce.and.v{LANES}i1", ir.IntType(1), above)
 
     return types.boolean(vector, limit), generate
 
@@ -234,6 +268,6 @@ def all_above(_: Any, vector: Any, limit: Any) -> Any:
 @inlined
 def scratch(size: int) -> np.ndarray:
     """Uninitialised float32 that starts on a cache line, so that no vector straddles two."""
-    spare = np.empty(size + LANES, np.float32)
-    start = np.intp(-np.intp(spare.ctypes.data) % 64) // 4
-    return spare[start : start + size]
+    memory = np.empty(size + LANES, np.float32)
+    start = np.intp(-np.intp(memory.ctypes.data) % CACHE_LINE) // 4
+    return memory[start : start + size]

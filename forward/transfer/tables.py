@@ -1,4 +1,4 @@
-"""How opacities lie in memory.
+"""How opacities lie in memory. `packing` makes these records, and the kernels read them.
 
 The spectrum is cut into tiles of TILE wavelengths, and all that one tile needs is stored together. A kernel
 finishes a tile before it starts the next, so its working arrays stay in the first-level cache.
@@ -8,19 +8,23 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..basics.jit import inlined
+
 TILE = 64
+K_UNIT = 1e-24  # cm^2. Cross-sections and k-coefficients are stored in this unit, to suit float32's range.
+NO_PARTNER = -1  # in `LinearTables.layout`, for an absorber that is not a collision pair
 
 
 class LinearTables(NamedTuple):
-    """Absorbers whose optical depths add: cross-sections, collision pairs and scattering.
+    """Absorbers whose optical depths add: cross-sections, collision-induced absorption and Rayleigh scattering.
 
-    Each owns consecutive rows, one for each node of its own (temperature, pressure) grid, pressure varying fastest.
+    Each has consecutive rows, one for each node of its (temperature, pressure) grid, with pressure varying fastest.
     """
 
     rows: np.ndarray  # float32 (tile, row, TILE)
-    layout: np.ndarray  # int (absorber, 4): first row, temperatures, pressures, collision partner's species or -1
+    layout: np.ndarray  # int (absorber, 4): first row, temperatures, pressures, and the collision partner's species
     temperature: np.ndarray  # (absorber, node), K
-    pressure_place: np.ndarray  # (absorber, layer): each layer's fractional index in the pressure grid
+    pressure_index: np.ndarray  # (absorber, layer): each layer's fractional index in the pressure grid
     strength: np.ndarray  # (absorber, species): cm^2 (cm^5 for a pair) per unit of a row, per molecule
     scatters: np.ndarray  # bool (absorber)
 
@@ -33,24 +37,46 @@ class KTables(NamedTuple):
     """
 
     log_k: np.ndarray  # float32 (tile, vector, temperature, pressure, g, LANES): log2 of k / K_UNIT
-    weights: np.ndarray  # float32 (vector, g, LANES), zero where a gas has fewer g-points
+    weights: np.ndarray  # float32 (vector, g, LANES): the g-points' weights, zero where a gas has fewer points
     membership: np.ndarray  # float32 (gas, lane): 1 where the lane is this gas's
-    species: np.ndarray  # int (gas)
+    species: np.ndarray  # int (gas): its index among the mixing ratios
     temperature: np.ndarray  # (node), K
-    pressure_place: np.ndarray  # (layer)
+    pressure_index: np.ndarray  # (layer): each layer's fractional index in the pressure grid
+    stride: int  # lanes from one gas to the next
+
+
+class GasAbsorptances(NamedTuple):
+    """The absorptance of each correlated-k gas along some paths, in one tile. `ktables` fills it.
+
+    That of a gas and a channel is values[path * lanes + gas * stride + channel].
+    """
+
+    values: np.ndarray  # float32 (path, lane), flattened
+    lanes: int
     stride: int
-
-
-K_UNIT = 1e-24  # cm^2
+    gas_count: int
 
 
 class Tables(NamedTuple):
-    """All that the kernels know of a model. They are handed it as plain tuples, which pass faster than named ones."""
+    """All that the kernels know of a model. It does not depend on the parameters."""
 
-    linear: tuple  # of LinearTables
-    ktables: tuple  # of KTables
-    planck_nodes: np.ndarray  # see `packing.pack_planck`
-    log_wavelength: np.ndarray  # float32 (tile, TILE): log2 of the wavelength over the haze's own
-    disc: np.ndarray  # float32 (ray, LANES): each ray's weight in a uniform disc; empty if emission is plane-parallel
-    clouds: np.ndarray  # float32 (tile, row, 3, TILE); see `particles.cloud_table`
-    tilts: np.ndarray  # float32 (ray, LANES): see `scattering.tilt`; empty if nothing scatters
+    linear: LinearTables
+    ktables: KTables
+    planck_nodes: np.ndarray  # float32 (tile, node, 2, TILE): see `packing.pack_planck`
+    log_wavelength: np.ndarray  # float32 (tile, TILE): log2 of the wavelength over HAZE_WAVELENGTH
+    clouds: np.ndarray  # float32 (tile, row, 3, TILE): see `particles.cloud_table`
+    disc_weights: np.ndarray  # float32 (ray, LANES): each ray's weight in the flux of a uniform disc
+    angular_terms: np.ndarray  # float32 (ray, LANES): `scattering.angular_term` of each ray
+    spherical: bool  # whether emission is from spherical shells, or else from plane-parallel layers
+
+
+def as_plain_tuples(tables: Tables) -> tuple:
+    """The tables in the form in which Python hands them to a kernel. A named tuple would take microseconds longer."""
+    return (tuple(tables.linear), tuple(tables.ktables), tuple(tables[2:]))
+
+
+@inlined
+def from_plain_tuples(plain: tuple) -> Tables:
+    """The inverse of `as_plain_tuples`, for compiled code."""
+    linear, ktables, others = plain
+    return Tables(LinearTables(*linear), KTables(*ktables), *others)

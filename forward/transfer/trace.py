@@ -1,108 +1,299 @@
-"""Radiative transfer through each column, a tile of wavelengths at a time.
+"""Radiative transfer through columns of gas: their emission, their reflection, and the area that they block in transit.
 
-For each tile: the layers' optical depths (`depth`, `ktables`), down to where it turns opaque; then from those the
-transit (`transit`) and the intensity along each ray (`scattering`, `emission`, `rays`). Nothing as large as layers x
-wavelengths is ever stored, and tiles are independent, so threads can share them out.
+A *column* is a stack of isothermal layers over a black floor. The spectrum is cut into *tiles* of TILE wavelengths, and
+`trace` takes one column and one tile at a time through these steps:
+
+1. Find each layer's vertical optical depth, from the top down to where the column turns opaque.
+2. If the column lies on the limb, add the area that it blocks in transit.
+3. If it scatters, split the optical depths into absorption and scattering.
+4. Find the absorptance, 1 - transmission, from space down to each layer, along a fixed set of slanted *rays*.
+5. Find each layer's source function. It is the Planck function, plus what scattering adds.
+6. Sum the emergent intensity along each ray: I = sum_layers source * (absorptance to its bottom - to its top).
+
+Opacity is of two kinds. Cross-sections, collision pairs, Rayleigh scattering, haze and clouds have optical depths that
+add. Correlated-k gases are each averaged over their g-points first, and then their transmissions multiply.
+
+The steps share three records. `Tables` holds the opacities, which are fixed for a model. `PreparedColumn` holds what is
+the same at all wavelengths of a column, such as its interpolation weights and the lengths of its chords. `Workspace`
+holds what one step hands to the next. Nothing as large as layers x wavelengths is ever stored, and tiles are
+independent, so threads can share them out.
+
+numba counts references to every array of a record that is still needed after a branch or a call to a kernel, which
+would slow every tile. So a step that calls several kernels first takes from the records what the later ones need.
 """
 
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from ..basics.jit import compiled
-from .depth import SPECTRA, fetch_ahead, layer_depths, list_new_rows, list_terms, sky_spectra
-from .emission import emit, emit_from_sphere, fill_sources, grazing_factors, prepare_slabs
-from .ktables import gas_chord_absorptances, gas_ray_absorptances, list_cells
+from ..basics.jit import compiled, inlined
+from .depth import NextRows, aerosol_spectra, layer_depths, prefetch_rows
+from .emission import EmittingTile, Shells, Slabs, emit, emit_from_sphere, fill_planck_sources, prepare_slabs
+from .ktables import gas_chord_absorptances, gas_layer_depths, gas_ray_absorptances
 from .rays import OPAQUE, ROWS
-from .scattering import FAINTEST, make_scattering_workspace, scatter, split_depths
-from .simd import LANES, all_above, load, scratch
-from .tables import TILE, KTables, LinearTables, Tables
-from .transit import block_starlight, chord_paths
+from .scattering import (
+    Scattering,
+    correct_sources,
+    prepare_scattering,
+    scatters_noticeably,
+    solve_streams,
+    split_depths,
+)
+from .simd import LANES, load, store
+from .tables import TILE, Tables, from_plain_tuples
+from .transit import Chords, block_starlight
+from .workspace import PreparedColumn, Workspace, make_workspace, prepare_column
+
+_PREFETCH_ABOVE = 4 * TILE  # wavelengths; with fewer, listing the rows to prefetch takes longer than it saves
 
 
-@compiled
-def _trace_column(
-    tables: Tables, column: np.ndarray, ratios: np.ndarray, sky: Any, start: int, stop: int,
-    intensities: np.ndarray, mirror: np.ndarray, limb: float, areas: np.ndarray, streams: bool | None,
-) -> None:  # fmt: skip
-    """Fill wavelengths start:stop of intensities and mirror (row, wavelength), unless empty, and add to the areas."""
-    linear, ktables = LinearTables(*tables.linear), KTables(*tables.ktables)
-    all_layers, gases, spherical = len(column), len(ktables.species), len(intensities) == ROWS
-    (vectors, points, _), scattering = ktables.weights.shape, all_layers * (len(tables.tilts) * intensities.size > 0)
-    terms = counts, offsets, _ = list_terms(linear, column, ratios, False)
-    cells, by_gas = list_cells(ktables, column, ratios), list_terms(linear, column[:scattering], ratios, True)
-    in_use, in_use_by = list_new_rows(counts, offsets, linear.rows.shape[1] if stop - start > 4 * TILE else 0)
-    (haze, cloud, no_cloud), amount = np.zeros((3, all_layers), np.float32), 0.0
-    for layer in range(all_layers):
-        haze[layer], cloud[layer] = column[layer].amount * sky.haze, column[layer].cloud
-        amount += column[layer].amount
-    paths = chord_paths(column if limb or spherical else column[:0])
-    grazing = grazing_factors(column if spherical else column[:0], paths)
-    depths, sources, chords = scratch(all_layers * TILE), scratch((all_layers + 1) * TILE), scratch(len(grazing) * TILE)
-    work, spectra, room = (
-        scratch((all_layers + 2) * points * LANES),
-        scratch(SPECTRA * TILE),
-        make_scattering_workspace(scattering),
-    )
-    # Reading the last gas runs past its channels into what follows. Those lanes are never used.
-    row = vectors * LANES
-    along_rays, along_chords = scratch(all_layers * ROWS * row + TILE), scratch((all_layers + 1) * row + TILE)
-    gas_depths = np.zeros(scattering * points * row + TILE, np.float32)
+class Request(NamedTuple):
+    """What `trace` is to compute."""
 
-    for tile in range(start // TILE, (stop + TILE - 1) // TILE):
-        sky_spectra(tables.clouds, tables.log_wavelength, tile, sky, spectra)
-        scatters = scattering > 0
-        if scatters and not (sky.albedo and cloud.any()):  # the top layer tells how much the gas does
-            layer_depths(linear.rows, tile, by_gas, haze, no_cloud, spectra, -1.0, sources)
-            scatters = not all_above(FAINTEST * column[0].amount / amount - load(sources, 0, TILE), 0.0)
-        layers = layer_depths(linear.rows, tile, terms, haze, cloud, spectra, np.inf if scatters else OPAQUE, depths)
-        upcoming = in_use[: in_use_by[layers - 1]]
-        if limb:
-            gas_chord_absorptances(ktables, tile, cells, layers, paths, work, along_chords)
-            in_chords = (along_chords, row, ktables.stride, gases)
-            block_starlight(tile, column, layers, depths, paths, in_chords, limb, areas)
-        if not intensities.size:
-            for lane in range(0, TILE, LANES):
-                fetch_ahead(linear.rows, tile, upcoming, 0, len(upcoming), lane)
-            continue
-        if streams is not None and scatters:
-            layer_depths(linear.rows, tile, by_gas, haze, no_cloud, spectra, np.inf, sources)
-            layers = split_depths(depths, sources, cloud, spectra, room.medium)
-        kept, slopes = gas_depths[: len(gas_depths) * scatters], room.slopes[: len(room.slopes) * scatters]
-        gas_ray_absorptances(ktables, tile, column, cells, layers, grazing, work, along_rays, kept)
-        fill_sources(tables.planck_nodes, tile, column, layers, spherical or scatters, sources)
-        width, in_rays = min(TILE, stop - tile * TILE), (along_rays, row, ktables.stride, gases)
-        if streams is not None and scatters:
-            scatter(ktables, tile, width, layers, spectra, along_rays, gas_depths, room, sources, mirror)
-        slabs = prepare_slabs(column, layers, spherical or scatters, grazing, depths, chords)
-        shared = tile, width, slabs, depths, sources, in_rays, slopes, tables.tilts, linear.rows, upcoming, intensities
-        if spherical:
-            emit_from_sphere(*shared, column, chords, tables.disc)
-        else:
-            emit(*shared)
-    if stop > (len(linear.rows) - 1) * TILE:  # the last block clears the padding, which binning multiplies by zero
-        for lines in (intensities, mirror, areas.reshape(1, -1)):
-            for line in range(len(lines)):
-                for at in range(stop, lines.shape[1]):
-                    lines[line, at] = 0
+    emitting: int  # how many columns, from the first on, need their intensities
+    reflection: bool  # whether those need their reflectances too
+    transit: bool  # whether the limb's area is needed
+    start: int  # the first wavelength, a multiple of TILE
+    stop: int  # one past the last
+
+
+class TracedLight(NamedTuple):
+    """What `trace` computes, in float32. The wavelengths are padded by zeros, and what was not requested is empty."""
+
+    # (column, row, wavelength), in units of FIRST_RADIATION. The rows are the rays. Spherical emission has one more,
+    # for the limb, and its rows are multiplied by the emitting area, over that of planet.radius.
+    intensities: np.ndarray
+    areas: np.ndarray  # (wavelength): (R / R_p)^2 - 1, where an opaque disc of radius R blocks as much as the limb
+    reflectances: np.ndarray  # (column, ROWS, wavelength): see `observing.reflection`
 
 
 @compiled
 def trace(
-    tables: tuple, layers: np.ndarray, skies: np.ndarray, ratios: np.ndarray, limb: np.ndarray, intensities: np.ndarray,
-    areas: np.ndarray, mirrors: np.ndarray, streams: bool | None, start: int, stop: int,
-) -> None:  # fmt: skip
-    """Trace `Columns` at wavelengths start:stop. `start` is a multiple of TILE, and the outputs are padded to one.
+    plain_tables: tuple,
+    columns: tuple[np.ndarray, np.ndarray, np.ndarray],
+    limb_shares: np.ndarray,
+    plain_request: tuple,
+    plain_light: tuple,
+    with_scattering: bool | None,
+) -> None:
+    """Trace some columns over a range of wavelengths.
 
-    The first columns fill intensities and mirrors (column, row, wavelength). Each column adds its share of the `limb`,
-    if that is not empty, to the transit's areas (wavelength). One call does them all because handing the tables over
-    from Python takes as long as tracing a few channels. `streams` is None without scattering, which spares the
-    compiler half of its work.
+    One call does all the columns, because handing the tables over from Python takes as long as tracing a few channels.
+    For the same reason the records arrive as plain tuples.
+
+    Parameters
+    ----------
+    plain_tables
+        The `Tables`, from `as_plain_tuples`.
+    columns
+        The layers (column, layer), the clouds (column) and the mixing ratios (column, layer, species) of `Columns`.
+    limb_shares
+        Each column's share of the limb, (column). It is read only for a transit.
+    plain_request
+        The fields of a `Request`.
+    plain_light
+        The fields of a `TracedLight`, which are filled. The areas and the reflectances must start at zero.
+    with_scattering
+        True, or None for a model that only absorbs. numba drops the branches that an `is None` rules out before it
+        compiles them. So each step that scatters begins with that test, and such a model compiles in half the time.
     """
-    named, dark = Tables(*tables), np.empty((0, 0), np.float32)
+    tables = from_plain_tuples(plain_tables)
+    layers, clouds, ratios = columns
+    request = Request(*plain_request)
+    light = TracedLight(*plain_light)
+    work = make_workspace(tables.ktables, layers.shape[1])
+    prefetches = request.stop - request.start > _PREFETCH_ABOVE
+    end_tile = (request.stop + TILE - 1) // TILE
+
     for index in range(len(layers)):
-        share, shines = limb[index] if len(limb) else 0.0, index < len(intensities)
-        if share or shines:
-            own, mirror = intensities[index] if shines else dark, mirrors[index] if index < len(mirrors) else dark
-            column = layers[index, : skies[index].layers]
-            _trace_column(named, column, ratios[index], skies[index], start, stop, own, mirror, share, areas, streams)
+        emits = index < request.emitting
+        on_limb = request.transit and limb_shares[index] != 0
+        if not (emits or on_limb):
+            continue
+        column = prepare_column(tables, layers[index], clouds[index], ratios[index], on_limb, prefetches)
+        if with_scattering is None:
+            scattering = None
+        else:
+            scattering = prepare_scattering(tables, column.layers, ratios[index], column.opacity, clouds[index].albedo)
+
+        for number in range(request.start // TILE, end_tile):
+            # Step 1, which needs the tile's spectra of the cloud and the haze.
+            aerosol_spectra(tables.clouds, tables.log_wavelength, number, column.aerosols, work.aerosol_spectra)
+            scatters = emits and _scatters(tables, scattering, work, number)
+            visible_layers = _find_optical_depths(tables, column, work, number, scatters)
+            next_rows = _rows_of_next_tile(tables, column, number, visible_layers)
+
+            # Step 2.
+            if on_limb:
+                _add_transit(tables, column, work, number, visible_layers, limb_shares[index], light.areas)
+            if not emits:
+                _prefetch_at_once(next_rows)
+                continue
+
+            # Steps 3 and 4.
+            if scatters:
+                visible_layers = _split_optical_depths(tables, column, scattering, work, number)
+            width = min(TILE, request.stop - number * TILE)
+            tile = EmittingTile(number, width, visible_layers, tables.spherical, scatters)
+            slab_count = _find_absorptances(tables, column, work, tile)
+
+            # Steps 5 and 6.
+            fill_planck_sources(tables.planck_nodes, tile, column.layers, work.sources)
+            if scatters:
+                _add_scattered_light(tables, column, scattering, work, tile, request.reflection)
+                if request.reflection:
+                    _store_reflectances(scattering, number, light.reflectances[index])
+            _sum_along_rays(tables, column, work, tile, slab_count, next_rows, light.intensities[index])
+
+    has_last_tile = end_tile == len(tables.log_wavelength)
+    if has_last_tile:
+        _clear_padding(light, request.stop)
+
+
+@inlined
+def _scatters(tables: Tables, scattering: Scattering | None, work: Workspace, tile: int) -> bool:
+    """Whether the column scatters enough to matter in this tile. If not, all of its extinction counts as absorption."""
+    if scattering is None:
+        return False
+    return scatters_noticeably(scattering, tables.linear.rows, tile, work.aerosol_spectra)
+
+
+@inlined
+def _find_optical_depths(tables: Tables, column: PreparedColumn, work: Workspace, tile: int, scatters: bool) -> int:
+    """Step 1. Fill `work.depths` (layer, TILE) with the optical depths that add, and return how many layers matter."""
+    # Scattered light diffuses up from far below where the direct rays end, so then no layer can be left out yet.
+    limit = np.inf if scatters else OPAQUE
+    return layer_depths(tables.linear.rows, tile, column.opacity, work.aerosol_spectra, limit, work.depths)
+
+
+@inlined
+def _add_transit(
+    tables: Tables, column: PreparedColumn, work: Workspace, tile: int, visible: int, share: float, areas: np.ndarray
+) -> None:
+    """Step 2. Add the column's share of the blocked area, from one chord through each of the `visible` layers."""
+    layers = column.layers
+    chords = Chords(column.chord_paths, work.depths, work.gases_along_chords)
+    gas_chord_absorptances(
+        tables.ktables, tile, column.k_layers, visible, chords.paths, work.gas_chord_work, chords.gases.values
+    )
+    block_starlight(tile, layers, visible, chords, share, areas)
+
+
+@inlined
+def _split_optical_depths(
+    tables: Tables, column: PreparedColumn, scattering: Scattering | None, work: Workspace, tile: int
+) -> int:
+    """Step 3. Give the four-stream solver each layer's absorption and scattering, and return how many layers matter.
+
+    From here on, `work.depths` leave out what a cloud scatters straight ahead (delta-M scaling).
+    """
+    if scattering is None:
+        return len(column.layers)
+    depths = work.depths
+    spectra = work.aerosol_spectra
+    cloud = column.opacity.cloud
+    rayleigh_depths = scattering.rayleigh_depths
+    medium = scattering.streams.medium
+    layer_depths(tables.linear.rows, tile, scattering.rayleigh, spectra, np.inf, rayleigh_depths)
+    return split_depths(depths, rayleigh_depths, cloud, spectra, medium)
+
+
+@inlined
+def _find_absorptances(tables: Tables, column: PreparedColumn, work: Workspace, tile: EmittingTile) -> int:
+    """Step 4. Find the absorptances from space, of each correlated-k gas and of all the rest.
+
+    Neighbouring layers with one source function are merged into a *slab*. This returns the number of slabs.
+    """
+    layers = column.layers
+    grazing_factors = column.grazing_factors
+    depths = work.depths
+    quarter_absorptances = work.quarter_absorptances
+    grazing_absorptances = work.grazing_absorptances
+    of_gases = work.gases_along_rays.values
+    gas_ray_absorptances(tables.ktables, tile, layers, column.k_layers, grazing_factors, work.gas_ray_work, of_gases)
+    return prepare_slabs(tile, layers, grazing_factors, depths, quarter_absorptances, grazing_absorptances)
+
+
+@inlined
+def _add_scattered_light(
+    tables: Tables,
+    column: PreparedColumn,
+    scattering: Scattering | None,
+    work: Workspace,
+    tile: EmittingTile,
+    reflects: bool,
+) -> None:
+    """Step 5, with scattering. Solve for four streams, and correct `work.sources` so that they give the same light."""
+    if scattering is None:
+        return
+    ktables = tables.ktables
+    spectra = work.aerosol_spectra
+    gases = work.gases_along_rays
+    sources = work.sources
+    source_slopes = work.source_slopes
+    excess = scattering.streams.excess
+    gas_layer_depths(ktables, tile, column.k_layers, scattering.gas_depths)
+    solve_streams(scattering, ktables, tile, spectra, gases, sources, reflects)
+    correct_sources(excess, tile.layers, sources, source_slopes)
+
+
+@inlined
+def _store_reflectances(scattering: Scattering | None, tile: int, reflectances: np.ndarray) -> None:
+    """Copy what the four streams reflect into the tile's part of reflectances (ROWS, wavelength)."""
+    if scattering is None:
+        return
+    reflected = scattering.streams.reflected
+    for row in range(ROWS):
+        store(reflectances, row * reflectances.shape[1] + tile * TILE, load(reflected, row * TILE, TILE))
+
+
+@inlined
+def _sum_along_rays(
+    tables: Tables,
+    column: PreparedColumn,
+    work: Workspace,
+    tile: EmittingTile,
+    slab_count: int,
+    next_rows: NextRows,
+    intensities: np.ndarray,
+) -> None:
+    """Step 6. Fill the tile's part of intensities (row, wavelength). The `next_rows` are prefetched meanwhile."""
+    slabs = Slabs(
+        length=slab_count,
+        quarter_absorptances=work.quarter_absorptances,
+        gases=work.gases_along_rays,
+        sources=work.sources,
+        source_slopes=work.source_slopes,
+        angular_terms=tables.angular_terms,
+    )
+    shells = Shells(column.layers, work.grazing_absorptances, tables.disc_weights)
+    if tile.spherical:
+        emit_from_sphere(tile, slabs, shells, next_rows, intensities)
+    else:
+        emit(tile, slabs, next_rows, intensities)
+
+
+@inlined
+def _rows_of_next_tile(tables: Tables, column: PreparedColumn, tile: int, visible: int) -> NextRows:
+    """The rows of the opacity table that the next tile will read, if as many layers are visible there as here.
+
+    The table is far larger than the processor's cache, so asking for them early saves time. It changes no result.
+    """
+    table = tables.linear.rows
+    offsets, ends = column.rows_to_prefetch
+    return NextRows(table, start=(tile + 1) * table.shape[1] * TILE, offsets=offsets, length=ends[visible - 1])
+
+
+@inlined
+def _prefetch_at_once(next_rows: NextRows) -> None:
+    """Ask for all of the next tile's rows, for a column that has no step 6 to do so."""
+    for lane in range(0, TILE, LANES):
+        prefetch_rows(next_rows, 0, next_rows.length, lane)
+
+
+@inlined
+def _clear_padding(light: TracedLight, wavelengths: int) -> None:
+    """Zero all that follows the last wavelength. Binning multiplies it by zero, which would not get rid of a NaN."""
+    light.intensities[:, :, wavelengths:] = 0
+    light.areas[wavelengths:] = 0
+    light.reflectances[:, :, wavelengths:] = 0

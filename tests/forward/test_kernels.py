@@ -1,4 +1,4 @@
-"""The fast kernels against their plain float64 twins."""
+"""The fast kernels against their plain float64 references."""
 
 from itertools import pairwise
 
@@ -10,8 +10,8 @@ from forward import Atmosphere, Chemistry, Clouds, Geometry, Opacity, Orbit, Reg
 from forward.basics.quantities import Free
 from forward.observing.windows import band_weights_of
 from forward.surface.orbit import View
-from forward.transfer.elementary import arccos_over_pi, decay
-from forward.transfer.rays import SECANTS, climb, first_rung
+from forward.transfer.elementary import arccos_over_pi, exp2_and_complement
+from forward.transfer.rays import SECANTS, quarter_absorptance, ray_absorptances
 from forward.transfer.simd import LANES, load, store
 from forward.wavelengths import Band
 from helpers import BUILTIN, CASES, CROSS_SECTIONS, ENVIRONMENT, execute, make_model, write_table
@@ -46,7 +46,7 @@ def observe(opacity, edges, **parts):
 
 @pytest.fixture(scope="module")
 def mismatched_ktables(tmp_path_factory):
-    """More channels than a tile, and gases with their own pressures, temperatures and g-points."""
+    """More channels than a tile, and gases with differing pressures, temperatures and g-points."""
     folder, rng = tmp_path_factory.mktemp("ktables"), np.random.default_rng(0)
     for index, (gas, points) in enumerate(zip(GASES, (3, 4, 6))):
         pressure, temperature = np.geomspace(1e-5, 50, 3 + index), np.linspace(400, 2800, 5 - index)
@@ -104,14 +104,14 @@ def test_a_processor_with_only_baseline_instructions_gives_the_same(tmp_path):
 
 @numba.njit
 def elementary(x, out):
-    falling, rising = decay(load(x, 0, LANES))
-    store(out, 0, falling)
-    store(out, LANES, rising)
+    power, complement = exp2_and_complement(load(x, 0, LANES))
+    store(out, 0, power)
+    store(out, LANES, complement)
     store(out, 2 * LANES, arccos_over_pi(load(x, LANES, LANES)))
-    store(out, 3 * LANES, climb(first_rung(0.0 - load(x, 0, LANES))))
+    store(out, 3 * LANES, ray_absorptances(quarter_absorptance(0.0 - load(x, 0, LANES))))
 
 
-def test_the_polynomials_and_the_ladder():
+def test_the_polynomials_and_the_absorptances_of_the_rays():
     rng, out = np.random.default_rng(3), np.empty((3 + len(SECANTS), LANES), np.float32)
     for _ in range(200):
         x = np.array([-(10 ** rng.uniform(-12, 1.9, LANES)), rng.uniform(-1.1, 1.1, LANES)], np.float32)

@@ -1,4 +1,4 @@
-"""Scattering and clouds, against PythonicDISORT, classical results, and the plain twin."""
+"""Scattering and clouds, against PythonicDISORT, classical results, and the plain float64 reference."""
 
 import miepython
 import numpy as np
@@ -31,11 +31,12 @@ def test_k_tables_against_the_cross_sections_that_they_were_made_of(tmp_path):
 
 @pytest.mark.parametrize("opacity", [CROSS_SECTIONS, BUILTIN], ids=["cross-sections", "k-tables"])
 @pytest.mark.parametrize("emission", ["plane_parallel", "spherical"])
-def test_the_kernel_against_its_twin(tmp_path, opacity, emission):
+def test_the_kernel_against_the_plain_reference(tmp_path, opacity, emission):
     grey = Clouds(kappa=0.5, single_scattering_albedo=0.9, asymmetry=0.6, P_base=0.3, thickness=2, fraction=0.7)
     grains = Clouds(particles=write_indices(tmp_path), particle_radius=0.8, mass_fraction=1e-4, haze_factor=30)
     regions = {
-        name: Region(FALLING, Chemistry(H2O=1e-3, CO=1e-3), own) for name, own in (("day", grey), ("night", grains))
+        name: Region(FALLING, Chemistry(H2O=1e-3, CO=1e-3), clouds)
+        for name, clouds in (("day", grey), ("night", grains))
     }
     parts = {"atmosphere": Atmosphere(layers=12, scattering=True, emission=emission), "orbit": ORBIT}
     fast, plain = (
@@ -77,10 +78,12 @@ def test_the_classical_geometric_albedos(tmp_path):
 
 
 def test_columns_that_reflect_alike_in_all_directions_make_a_lambert_sphere():
-    angles, mirrors = np.linspace(0.5, np.pi, 8), np.zeros((1, 12, 1))
-    mirrors[0, MULTIPLE:, 0] = 8 * MU[0], 4 * sum(MU), 8 * MU[1]
-    glints = reflection_weights(Sightlines(np.pi - angles, np.arange(8), np.ones(8), 80.0), angles, np.ones(8))
-    got = reflected_points(glints.weights.sum(axis=0)[:, None], glints.cosines, mirrors, np.arange(8), np.zeros(8, int))
+    angles = np.linspace(0.5, np.pi, 8)
+    rows = np.zeros((1, 12, 1))
+    rows[0, MULTIPLE:, 0] = 8 * MU[0], 4 * sum(MU), 8 * MU[1]
+    reflection = reflection_weights(Sightlines(np.pi - angles, np.arange(8), np.ones(8), 80.0), angles, np.ones(8))
+    weights = reflection.weights.sum(axis=0)[:, None]
+    got = reflected_points(weights, reflection.cosines, rows, np.arange(8), np.zeros(8, int))
     np.testing.assert_allclose(got, 2 / 3 * lambert_phase_function(angles, 80), atol=5e-4)
 
 
@@ -114,7 +117,7 @@ def test_a_grey_cloud_is_an_absorber_of_its_kappa_in_transit(tmp_path):
     np.testing.assert_allclose(cloudy.transit_depth() - AREA_RATIO, twin.transit_depth() - AREA_RATIO, rtol=1e-4)
 
 
-def test_a_slab_holds_its_own_optical_depth():
+def test_a_cloud_slab_has_the_optical_depth_of_its_kappa():
     model = make_model(isothermal(300, Clouds(kappa=2, P_base=0.05, thickness=1.3)))
     depth = model.globe.region_columns(model.globe.layout.values(np.empty(0))).columns.visible(0)["cloud"].sum()
     assert depth == pytest.approx(2 * 0.05 * (1 - 10**-1.3) * 1e4 / GRAVITY, rel=0.01)

@@ -12,7 +12,7 @@ SPHERE = Atmosphere(pressure_range=(1e-8, 100), layers=100, emission="spherical"
 
 @pytest.mark.parametrize("opacity", [CROSS_SECTIONS, BUILTIN], ids=["cross-sections", "k-tables"])
 @pytest.mark.parametrize("clouds", [None, Clouds(P_deck=3e-3)])
-def test_an_isothermal_planet_shines_from_the_area_that_it_blocks(opacity, clouds):
+def test_an_isothermal_planet_emits_from_the_area_that_it_blocks(opacity, clouds):
     region = isothermal(2500, clouds, H2O=1e-3, CO=1e-3)
     model = make_model(region, opacity, star=STAR, planet=PUFFY, atmosphere=SPHERE)
     flat = (

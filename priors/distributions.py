@@ -1,4 +1,4 @@
-"""Distributions of one parameter. Each refuses senseless numbers with a ValueError."""
+"""Prior distributions of one parameter. Each refuses senseless numbers with a ValueError."""
 
 import math
 from dataclasses import astuple, dataclass
@@ -12,38 +12,109 @@ _EDGE = 2.0**-53
 
 @dataclass(frozen=True)
 class Prior:
-    logarithmic: ClassVar[bool] = False  # whether the parameter is best shown as its log10
+    """The base class of all priors. Priors are immutable, and equal if their kinds and their numbers are.
+
+    Attributes
+    ----------
+    logarithmic : bool
+        Whether the parameter is best shown as its log10.
+    """
+
+    logarithmic: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
-        if not all(map(math.isfinite, astuple(self)[:2])):
+        # Only a truncated normal has further numbers. They are its bounds, which may be infinite.
+        first_two_numbers = astuple(self)[:2]
+        if not all(math.isfinite(number) for number in first_two_numbers):
             raise ValueError("a prior's numbers must be finite")
-        if not self.support[0] < self.support[1]:
+        low, high = self.support
+        if not low < high:
             raise ValueError("the lower bound must come first, and be below the upper; fix a value with a plain number")
 
     @property
     def support(self) -> tuple[float, float]:
+        """The lowest and the highest value that the prior allows. Either may be infinite."""
         raise NotImplementedError
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
-        """The value below which lies a share u of the prior."""
+        """The inverse of the cumulative distribution function.
+
+        Parameters
+        ----------
+        u : numpy.ndarray
+            Shares of the prior, from 0 to 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values below which those shares lie, in the shape of `u`.
+        """
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class Uniform(Prior):
+    """A prior that is flat between two bounds.
+
+    Parameters
+    ----------
+    low : float
+        The lower bound.
+    high : float
+        The upper bound.
+
+    Raises
+    ------
+    ValueError
+        If a bound is not finite, or `low` is not below `high`.
+
+    Examples
+    --------
+    >>> Uniform(1000, 2000).quantile(np.array([0.0, 0.25]))
+    array([1000., 1250.])
+    """
+
     low: float
     high: float
 
     @property
     def support(self) -> tuple[float, float]:
+        """The bounds, `low` and `high`."""
         return self.low, self.high
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
+        """The inverse of the cumulative distribution function: low + u (high − low).
+
+        Parameters
+        ----------
+        u : numpy.ndarray
+            Shares of the prior, from 0 to 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values below which those shares lie.
+        """
         return self.low + u * (self.high - self.low)
 
 
 @dataclass(frozen=True)
 class LogUniform(Uniform):
+    """A prior that is flat in the logarithm of the parameter.
+
+    Parameters
+    ----------
+    low : float
+        The lower bound. It is the value itself, such as 1e-10, and not its logarithm.
+    high : float
+        The upper bound, likewise.
+
+    Raises
+    ------
+    ValueError
+        If a bound is not positive and finite, or `low` is not below `high`.
+    """
+
     logarithmic = True
 
     def __post_init__(self) -> None:
@@ -54,11 +125,38 @@ class LogUniform(Uniform):
         super().__post_init__()
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
+        """The inverse of the cumulative distribution function: low (high / low)^u.
+
+        Parameters
+        ----------
+        u : numpy.ndarray
+            Shares of the prior, from 0 to 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values below which those shares lie.
+        """
         return self.low * (self.high / self.low) ** u
 
 
 @dataclass(frozen=True)
 class Normal(Prior):
+    """A Gaussian prior, without bounds.
+
+    Parameters
+    ----------
+    mean : float
+        Its centre.
+    sigma : float
+        Its standard deviation.
+
+    Raises
+    ------
+    ValueError
+        If a number is not finite, or `sigma` is not positive.
+    """
+
     mean: float
     sigma: float
 
@@ -69,25 +167,78 @@ class Normal(Prior):
 
     @property
     def support(self) -> tuple[float, float]:
+        """Minus and plus infinity."""
         return -math.inf, math.inf
 
     def mass_between(self, low: float, high: float) -> float:
-        """Of the untruncated normal; precise in either tail."""
-        a, b = ((bound - self.mean) / (self.sigma * math.sqrt(2)) for bound in (low, high))
-        return (math.erfc(a) - math.erfc(b)) / 2 if a > 0 else (math.erfc(-b) - math.erfc(-a)) / 2
+        """The probability that the untruncated normal gives to an interval. It is precise in either tail.
+
+        Parameters
+        ----------
+        low : float
+            The interval's lower end, which may be minus infinity.
+        high : float
+            Its upper end, which may be infinity.
+
+        Returns
+        -------
+        float
+            The probability.
+        """
+        scale = self.sigma * math.sqrt(2)
+        start = (low - self.mean) / scale
+        end = (high - self.mean) / scale
+        # erfc is small, and so precise, for positive arguments. The lower tail is reflected to have those.
+        if start > 0:
+            return (math.erfc(start) - math.erfc(end)) / 2
+        return (math.erfc(-end) - math.erfc(-start)) / 2
 
     def quantile(self, u: np.ndarray) -> np.ndarray:
+        """The inverse of the cumulative distribution function, within the `support`.
+
+        Parameters
+        ----------
+        u : numpy.ndarray
+            Shares of the prior, from 0 to 1.
+
+        Returns
+        -------
+        numpy.ndarray
+            The values below which those shares lie. They are finite even at 0 and 1.
+        """
         from scipy.special import ndtri  # slow to import
 
         low, high = self.support
-        mass, u = self.mass_between(low, high), np.minimum(np.maximum(u, _EDGE), 1 - _EDGE)
+        mass = self.mass_between(low, high)
+        u = np.minimum(np.maximum(u, _EDGE), 1 - _EDGE)
         if low > self.mean:  # count from above, where the tail's small numbers keep their precision
-            return self.mean - self.sigma * ndtri(self.mass_between(high, math.inf) + (1 - u) * mass)
-        return self.mean + self.sigma * ndtri(np.minimum(self.mass_between(-math.inf, low) + u * mass, 1 - _EDGE))
+            mass_above = self.mass_between(high, math.inf) + (1 - u) * mass
+            return self.mean - self.sigma * ndtri(mass_above)
+        mass_below = self.mass_between(-math.inf, low) + u * mass
+        return self.mean + self.sigma * ndtri(np.minimum(mass_below, 1 - _EDGE))
 
 
 @dataclass(frozen=True)
 class TruncatedNormal(Normal):
+    """A Gaussian prior that is cut off at two bounds.
+
+    Parameters
+    ----------
+    mean : float
+        The centre of the normal before it is cut. It may lie outside the bounds.
+    sigma : float
+        The standard deviation of that normal.
+    low : float
+        The lower bound, which may be minus infinity.
+    high : float
+        The upper bound, which may be infinity.
+
+    Raises
+    ------
+    ValueError
+        If `mean` or `sigma` is not finite, `sigma` is not positive, or the bounds hold next to nothing of the normal.
+    """
+
     low: float
     high: float
 
@@ -98,4 +249,5 @@ class TruncatedNormal(Normal):
 
     @property
     def support(self) -> tuple[float, float]:
+        """The bounds, `low` and `high`."""
         return self.low, self.high

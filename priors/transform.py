@@ -1,4 +1,4 @@
-"""The unit cube to physical values."""
+"""The prior transform of nested sampling: from the unit cube to physical values."""
 
 import math
 from collections.abc import Sequence
@@ -10,12 +10,56 @@ from .distributions import Normal, Prior, Uniform
 from .groups import CentredLogRatio, descending
 
 
-class PriorTransform:
-    """Call it with points of the unit cube, (..., parameters).
+def _clr_groups(
+    priors: Sequence[Prior], compositions: Sequence[Sequence[int]]
+) -> list[tuple[CentredLogRatio, np.ndarray]]:
+    """Each clr prior, with the indices of its gases. A gas that is in no composition makes one by itself."""
+    groups = []
+    for index, prior in enumerate(priors):
+        if not isinstance(prior, CentredLogRatio):
+            continue
+        gases = next((group for group in compositions if index in group), [index])
+        if index == gases[0]:
+            groups.append((prior, np.array(gases)))
+    return groups
 
-    Each list of indices in `ordered` shares one prior and comes out in falling order. Each in `compositions`
-    shares one `CentredLogRatio`.
+
+class PriorTransform:
+    """Maps uniform points of the unit cube to points that follow the priors. Call it with the points.
+
+    Parameters
+    ----------
+    priors : sequence of Prior
+        One for each parameter, of the kinds that this package defines.
+    ordered : sequence of sequences of int
+        Groups of parameters, by index. Those of a group share one prior, and come out in falling order.
+    compositions : sequence of sequences of int
+        Groups of gases, by index. Those of a group share one `CentredLogRatio`.
+
+    Raises
+    ------
+    ValueError
+        If the parameters of a group have different priors.
+
+    Examples
+    --------
+    >>> from priors import LogUniform, PriorTransform, Uniform
+    >>> transform = PriorTransform([Uniform(0, 10), LogUniform(0.01, 100)])
+    >>> transform([0.25, 0.5])
+    array([2.5, 1. ])
     """
+
+    _ordered: list[np.ndarray]  # the indices of each ordered group
+    _compositions: list[tuple[CentredLogRatio, np.ndarray]]
+    _normals: list[tuple[int, Normal]]  # each with its parameter's index
+    # Nearly all priors are uniform or log-uniform, so those are done together: start + span × u, and then the
+    # exponential where they are logarithmic. Each array is (parameter).
+    _start: np.ndarray
+    _span: np.ndarray
+    _is_log_uniform: np.ndarray
+    # The bounds of every prior, (parameter).
+    _lowest: np.ndarray
+    _highest: np.ndarray
 
     def __init__(
         self, priors: Sequence[Prior], ordered: Sequence[Sequence[int]] = (), compositions: Sequence[Sequence[int]] = ()
@@ -24,22 +68,43 @@ class PriorTransform:
             if len({priors[index] for index in group}) > 1:
                 raise ValueError("the parameters of an ordered or clr group must all have the same prior")
         self._ordered = [np.array(group) for group in ordered]
-        self._compositions = []
-        for index, prior in enumerate(priors):
-            if isinstance(prior, CentredLogRatio):
-                own = next((group for group in compositions if index in group), [index])
-                self._compositions += [(prior, np.array(own))] if index == own[0] else []
+        self._compositions = _clr_groups(priors, compositions)
         self._normals = [(index, prior) for index, prior in enumerate(priors) if isinstance(prior, Normal)]
-        # Uniform and log-uniform priors are nearly all, and take the same few array operations together.
-        ends = np.zeros((len(priors), 2))
-        self._logarithmic = np.array([isinstance(prior, Uniform) and prior.logarithmic for prior in priors], bool)
+        self._lowest = np.array([prior.support[0] for prior in priors], float)
+        self._highest = np.array([prior.support[1] for prior in priors], float)
+
+        self._start = np.zeros(len(priors))
+        self._span = np.zeros(len(priors))
+        self._is_log_uniform = np.zeros(len(priors), bool)
         for index, prior in enumerate(priors):
-            if isinstance(prior, Uniform):
-                ends[index] = [math.log(end) for end in prior.support] if prior.logarithmic else prior.support
-        self._start, self._span = ends[:, 0].copy(), ends[:, 1] - ends[:, 0]
-        self._lowest, self._highest = np.array([prior.support for prior in priors]).reshape(-1, 2).T.copy()
+            if not isinstance(prior, Uniform):
+                continue
+            start, end = prior.support
+            if prior.logarithmic:
+                start = math.log(start)
+                end = math.log(end)
+            self._start[index] = start
+            self._span[index] = end - start
+            self._is_log_uniform[index] = prior.logarithmic
 
     def __call__(self, cube: ArrayLike) -> np.ndarray:
+        """Transform one point, or many.
+
+        Parameters
+        ----------
+        cube : array_like
+            Numbers from 0 to 1, (..., parameter).
+
+        Returns
+        -------
+        numpy.ndarray
+            The physical values, in the same shape.
+
+        Raises
+        ------
+        ValueError
+            If the last axis does not have one entry for each prior.
+        """
         u = np.asarray(cube, float)
         if u.shape[-1:] != self._start.shape:
             raise ValueError(f"expected {len(self._start)} coordinates, but the shape is {u.shape}")
@@ -48,11 +113,12 @@ class PriorTransform:
             for group in self._ordered:
                 u[..., group] = descending(u[..., group])
         x = self._start + self._span * u
-        np.exp(x, out=x, where=self._logarithmic)
+        np.exp(x, out=x, where=self._is_log_uniform)
         for index, normal in self._normals:
             x[..., index] = normal.quantile(u[..., index])
         for prior, group in self._compositions:
-            x[..., group] = (
-                prior.abundances(u[group]) if u.ndim == 1 else np.apply_along_axis(prior.abundances, -1, u[..., group])
-            )
+            if u.ndim == 1:  # samplers pass one point at a time, for which apply_along_axis is slow
+                x[group] = prior.abundances(u[group])
+            else:
+                x[..., group] = np.apply_along_axis(prior.abundances, -1, u[..., group])
         return np.minimum(np.maximum(x, self._lowest), self._highest)  # rounding must not cross a bound

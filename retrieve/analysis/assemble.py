@@ -1,7 +1,11 @@
-"""Makes a `Posterior` of a sampler's samples."""
+"""Makes a `Posterior` of a sampler's samples.
+
+The model is run again at up to 2,000 equally weighted draws (`predictive`), and the quantiles of its predictions are
+stored, for the whole posterior and for each mode. Then the result is checked, and warnings are added (`review`).
+"""
 
 import platform
-from collections import Counter
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from importlib.metadata import PackageNotFoundError, version
@@ -14,152 +18,224 @@ from forward.transfer.sampled_wavelengths import resample
 from priors import CentredLogRatio
 
 from ..parallel.pool import Pool
-from ..plausibility import flat_emission
 from ..posterior.formats import CURVE_PHASES, Groups
 from ..posterior.limits import share_of_prior_below
-from ..posterior.modes import find_modes
+from ..posterior.modes import Modes, find_modes, mode_suffix
 from ..posterior.posterior import Posterior
-from ..posterior.statistics import bands
+from ..posterior.statistics import stored_quantiles
 from ..retrieval import Retrieval
 from ..samplers import SAMPLERS
 from ..samplers.interface import Samples
 from ..version import __version__
 from . import derived
-from .diagnostics import hidden_layers, referee
-from .goodness import by_observation
-from .measured import measure
-from .numerics import numerical_error, too_coarse
+from .measured import measure_offsets
 from .predictive import Draw, Predictor
-from .structure import EQUATOR
+from .review import review
+from .structure import EQUATOR_LONGITUDES
 
-_DRAWS = 2000
-_MOST_POINTWISE = 2e7  # draws x points that are stored
+_DRAWS = 2000  # the most draws from the posterior at which the model is run
+_FEWEST_DRAWS = 50
+_MOST_POINTWISE = 2e7  # draws × points that are stored
 _PRIOR_DRAWS = 4000
 _PRIOR_SPECTRA = 500  # of those draws, at which the derived quantities are computed
+_MOST_RANKS = 32  # that share the draws; each must first build a `Predictor`
 
 
 def package_versions() -> dict[str, str]:
-    found = {"retrieve": __version__, "python": platform.python_version()}
+    """The versions of this program, of Python, and of the installed packages on which results may depend."""
+    versions = {"retrieve": __version__, "python": platform.python_version()}
     for package in ("numpy", "numba", "scipy", "h5py", "dynesty", "ultranest", "emcee", "mpi4py"):
         with suppress(PackageNotFoundError):
-            found[package] = version(package)
-    return found
+            versions[package] = version(package)
+    return versions
 
 
-def _predict(pool: Pool, best: np.ndarray, draws: np.ndarray) -> list[Draw]:
-    return list(map(Predictor(pool.problem, best), draws))
+def _predict(pool: Pool, best: np.ndarray, vectors: np.ndarray) -> list[Draw]:
+    predictor = Predictor(pool.problem, best)
+    return [predictor(x) for x in vectors]
 
 
-def _derive(pool: Pool, best: np.ndarray, draws: np.ndarray) -> list[dict[str, float]]:
-    return list(map(Predictor(pool.problem, best).of_spectra, draws))
+def _derive(pool: Pool, best: np.ndarray, vectors: np.ndarray) -> list[dict[str, float]]:
+    predictor = Predictor(pool.problem, best)
+    return [predictor.derived_from_spectra(x) for x in vectors]
 
 
-def _on_all_ranks(pool: Pool, function: Any, best: np.ndarray, draws: np.ndarray) -> list[Any]:
-    shares = np.array_split(draws, min(pool.world.size, 32))
-    return [result for share in pool.map(partial(function, pool, best), shares) for result in share]
+def _on_all_ranks(pool: Pool, function: Callable[..., list[Any]], best: np.ndarray, vectors: np.ndarray) -> list[Any]:
+    """Share parameter vectors (draw, parameter) among the MPI ranks, for `_predict` or `_derive`."""
+    shares = np.array_split(vectors, min(pool.world.size, _MOST_RANKS))
+    results_by_share = pool.map(partial(function, pool, best), shares)
+    return [result for results in results_by_share for result in results]
 
 
-def _info(pool: Pool, samples: Samples, best: np.ndarray) -> dict[str, Any]:
-    problem, settings = pool.problem, pool.problem.config.sampler
+def _choose_draws(samples: Samples, predictor: Predictor, rng: np.random.Generator) -> np.ndarray:
+    """The indices of equally weighted samples. There are fewer if the data are many, to bound the file's size."""
+    rows = max(len(predictor.data["value"]), len(predictor.given["value"]))
+    count = int(min(_DRAWS, 2 * len(samples.weights), _MOST_POINTWISE // rows))
+    return resample(samples.weights, max(count, _FEWEST_DRAWS), rng)
+
+
+def _citations(problem: Retrieval) -> list[str]:
+    """The works on which this run rests."""
+    settings = problem.config.sampler
     citations = [*problem.model.citations(), SAMPLERS[settings.name].citation]
     if settings.name == "dynesty" and "sample" not in settings.options:
         citations.append("ter Braak (2006), Statistics and Computing 16, 239 (the differential-evolution walk)")
-    if any(parameter.fitted.describe().startswith("clr") for parameter in problem.parameters):
+    if any(isinstance(parameter.fitted.prior, CentredLogRatio) for parameter in problem.parameters):
         citations.append("Benneke & Seager (2012), ApJ 753, 100")
     if problem.points.views:
         citations.append("Cowan & Agol (2011), ApJ 729, 54 (the Bond albedo and the recirculation)")
+    return [citation for citation in citations if citation]
+
+
+def _truth(problem: Retrieval) -> dict[str, float]:
+    """The parameters from which the data were simulated, if the files that state them agree; else nothing."""
     truths = [observation.truth for observation in problem.points.observations if observation.truth]
+    if truths and all(truth == truths[0] for truth in truths):
+        return truths[0]
+    return {}
+
+
+def _info(pool: Pool, samples: Samples, best: np.ndarray) -> dict[str, Any]:
+    """The entries of a posterior's `info` that need no draws."""
+    problem: Retrieval = pool.problem
+    likelihood = problem.likelihood
+    best_model = problem.observer(best)
+    parameters = {}
+    for parameter in problem.parameters:
+        parameters[parameter.name] = {
+            "unit": parameter.unit,
+            "prior": parameter.fitted.describe(),
+            "logarithmic": parameter.fitted.prior.logarithmic,
+        }
     return {
         "name": problem.config.path.stem,
-        "sampler": settings.name,
-        "log_evidence": None if samples.log_evidence is None else samples.log_evidence + problem.likelihood.log_unit,
-        "log_unit": problem.likelihood.log_unit,
+        "sampler": problem.config.sampler.name,
+        "log_evidence": None if samples.log_evidence is None else samples.log_evidence + likelihood.log_unit,
+        "log_unit": likelihood.log_unit,
         "log_evidence_error": samples.log_evidence_error,
-        "chi2_best": float(problem.likelihood.chi2(best, problem.observer(best)).sum()),
-        "chi2_plain": float(problem.likelihood.plain_chi2(best, problem.observer(best)).sum()),
+        "chi2_best": float(likelihood.chi2(best, best_model).sum()),
+        "chi2_plain": float(likelihood.plain_chi2(best, best_model).sum()),
         "n_data": problem.points.data_count,
         "n_calls": pool.tally.calls,
         "effective_samples": samples.effective_samples,
         "converged": not samples.warnings,
         "shortcuts": samples._shortcuts,
         "rejections": dict(pool.tally.rejections),
-        "parameters": {
-            p.name: {"unit": p.unit, "prior": p.fitted.describe(), "logarithmic": p.fitted.prior.logarithmic}
-            for p in problem.parameters
-        },
+        "parameters": parameters,
         "observations": [observation.name for observation in problem.points.observations],
-        "truth": truths[0] if truths and all(truth == truths[0] for truth in truths) else {},
+        "truth": _truth(problem),
         "notes": problem.notes,
-        "citations": [citation for citation in citations if citation],
+        "citations": _citations(problem),
         "versions": package_versions(),
     }
 
 
-def _of_one_mode(problem: Retrieval, predictor: Predictor, draws: list[Draw], best: np.ndarray) -> Groups:
-    """The arrays that the whole posterior has, and that each of its modes has too."""
+def _predictions(problem: Retrieval, predictor: Predictor, draws: list[Draw], best: np.ndarray) -> Groups:
+    """The quantiles over some draws, and the best fit: the arrays that the whole posterior and each mode have."""
     groups: Groups = {name: {} for name in ("fit", "given", "white", "curves", "profiles")}
     for group, key in draws[0].arrays:
-        groups[group][key] = bands(np.array([draw.arrays[group, key] for draw in draws]))
+        groups[group][key] = stored_quantiles(np.array([draw.arrays[group, key] for draw in draws]))
 
-    points = problem.observer(best)
-    fitted, given = predictor.shown(best, points)
+    best_model = problem.observer(best)
+    fitted, given = predictor.shown(best, best_model)
     for group, shown in (("fit", fitted), ("given", given)):
         groups[group]["best"] = shown.model
         groups[group]["baseline"] = shown.baseline
         groups[group]["residuals"] = (shown.values - shown.model) / shown.errors
-    groups["fit"]["chi2"] = problem.likelihood.chi2(best, points).sum()
-    groups["fit"]["chi2_plain"] = problem.likelihood.plain_chi2(best, points).sum()
+    groups["fit"]["chi2"] = problem.likelihood.chi2(best, best_model).sum()
+    groups["fit"]["chi2_plain"] = problem.likelihood.plain_chi2(best, best_model).sum()
 
     white_baseline = predictor.white.at_points(given.baseline)
     groups["white"]["value"] = predictor.white.at_points(given.values) - white_baseline
     groups["white"]["best"] = predictor.white.at_points(given.model) - white_baseline
     groups["white"]["quantiles"] -= white_baseline
 
-    globe = problem.model.globe
-    landmarks = globe.region_columns(globe.layout.values(best))
-    contributions = [predictor.structure.contributions(landmarks.columns, at) for at in landmarks.column_of.values()]
-    groups["profiles"]["contribution"] = np.array(contributions)
+    groups["profiles"]["contribution"] = predictor.structure.contribution_functions(best)
     groups["curves"] |= predictor.structure.appearance(best)
     return groups
 
 
-def _derived(
+def _true_profiles(problem: Retrieval, truth: dict[str, float]) -> dict[str, np.ndarray]:
+    """The temperatures (region, layer) of a simulation's truth, if that is a planet of this model."""
+    if truth.keys() != set(problem.names):
+        return {}
+    globe = problem.model.globe
+    x = np.array([truth[name] for name in problem.names])
+    try:
+        regions = globe.region_columns(globe.layout.values(x))
+    except (Unphysical, FloatingPointError):  # the data may have been simulated with another model
+        return {}
+    return {"true_temperature": regions.temperature[list(regions.column_of.values())]}
+
+
+def _add_data_and_axes(groups: Groups, problem: Retrieval, predictor: Predictor, best: np.ndarray) -> None:
+    """Add what all modes share: the data, what is measured from them alone, and the axes of the predictions."""
+    groups["data"] = predictor.data
+    groups["given"] |= predictor.given
+    groups["white"] |= predictor.white.description()
+    bands = predictor.curve_bands
+    measured = measure_offsets(problem, best, bands[predictor.coverage.is_whole[bands]])
+    groups["curves"] |= {
+        "phase": CURVE_PHASES,
+        "band": bands,
+        "wavelength": predictor.wavelength[bands],
+        "measured_offset": measured.offset[:, bands],
+        "measured_amplitude": measured.amplitude[:, bands],
+    }
+    groups["profiles"] |= {
+        "pressure": problem.model.pressure,
+        "levels": predictor.structure.levels,
+        "longitude": EQUATOR_LONGITUDES,
+    }
+
+
+def _derived_quantities(
     problem: Retrieval, predictor: Predictor, draws: list[Draw], info: dict[str, Any]
 ) -> dict[str, np.ndarray]:
-    """Each derived quantity at the draws. What must be said of them is added to `info`."""
+    """Each derived quantity that has a meaning, at the draws. What must be said of them is added to `info`."""
     globe = problem.model.globe
-    sources = derived.measured_ratios(globe, info["regions"])
-    wanted = [name for name in draws[0].derived if name in sources or not name.endswith(("C/O", "[M/H]"))]
-    values = {name: np.array([draw.derived[name] for draw in draws]) for name in wanted}
-    names = derived.merged_names(values, len(info["regions"] if globe.grid else globe.regions))
+    sources_of = derived.sources_of_ratios(globe, info["regions"])
+    values = {}
+    for name in draws[0].derived:
+        if name in sources_of or not name.endswith(derived.ELEMENTAL_RATIOS):
+            values[name] = np.array([draw.derived[name] for draw in draws])
+    region_count = len(info["regions"] if globe.grid else globe.regions)
+    final_names = derived.merged_names(values, region_count)
+
     info["derived_from"] = {}
     info["other_carriers"] = {}
     info["derived_units"] = {}
-    for name, merged in names.items():
-        info["derived_units"][merged] = next((unit for end, unit in derived.UNITS.items() if name.endswith(end)), "")
-        if name in sources:
-            info["derived_from"][merged] = [problem.names[index] for index in sources[name].main]
-            carriers = sources[name].other_carriers
-            info["other_carriers"][merged] = {problem.names[index]: carriers[index] for index in carriers}
-    info["flux_observed"] = {
-        side: float(np.median([draw.flux_observed[side] for draw in draws])) for side in draws[0].flux_observed
-    }
+    for name, final_name in final_names.items():
+        info["derived_units"][final_name] = derived.unit_of(name)
+        if name in sources_of:
+            sources = sources_of[name]
+            info["derived_from"][final_name] = [problem.names[index] for index in sources.main]
+            info["other_carriers"][final_name] = {
+                problem.names[index]: elements for index, elements in sources.other_carriers.items()
+            }
+    info["flux_observed"] = {}
+    for side in draws[0].flux_observed:
+        info["flux_observed"][side] = float(np.median([draw.flux_observed[side] for draw in draws]))
     extrapolations = predictor.coverage.extrapolations(info["flux_observed"])
-    info["extrapolated"] = {name: reason for name, reason in extrapolations.items() if name in names}
-    return {merged: values[name] for name, merged in names.items()}
+    info["extrapolated"] = {name: reason for name, reason in extrapolations.items() if name in final_names}
+    return {final_name: values[name] for name, final_name in final_names.items()}
 
 
 def _prior(pool: Pool, best: np.ndarray, derived_names: list[str], rng: np.random.Generator) -> dict[str, np.ndarray]:
     """Draws from the part of the prior that describes an atmosphere. The posterior is judged against them."""
     problem: Retrieval = pool.problem
-    draws = problem.physical_draws(_PRIOR_DRAWS, rng)[0]
-    found = _on_all_ranks(pool, _derive, best, draws[:_PRIOR_SPECTRA]) if problem.points.views else []
-    # The elemental ratios are not among these, as they are judged by their gases.
-    by_quantity = [[of_draw.get(name, np.nan) for of_draw in found] for name in derived_names]
+    prior_draws = problem.physical_draws(_PRIOR_DRAWS, rng)[0]
+    derived_by_draw = []
+    if problem.points.views:  # nothing is derived from the spectrum of a transit
+        derived_by_draw = _on_all_ranks(pool, _derive, best, prior_draws[:_PRIOR_SPECTRA])
+    # The elemental ratios are left as NaN, as they are judged by their gases.
+    derived_values = np.empty((len(derived_names), len(derived_by_draw)))
+    for row, name in enumerate(derived_names):
+        derived_values[row] = [of_draw.get(name, np.nan) for of_draw in derived_by_draw]
     return {
-        "samples": draws,
+        "samples": prior_draws,
         "bounds": np.array([parameter.fitted.prior.support for parameter in problem.parameters]),
-        "derived": np.reshape(by_quantity, (len(derived_names), len(found))),
+        "derived": derived_values,
     }
 
 
@@ -168,49 +244,37 @@ def _log_odds(mixing_ratios: np.ndarray) -> np.ndarray:
     return np.log(mixing_ratios) - np.log(np.maximum(1 - mixing_ratios, 1e-16))
 
 
-def _find_modes(problem: Retrieval, samples: Samples, prior_draws: np.ndarray) -> tuple[np.ndarray, list[int]]:
+def _find_modes(problem: Retrieval, samples: Samples, prior_draws: np.ndarray) -> Modes:
+    """The modes, with each parameter on a scale where its prior has no peaks to be mistaken for them."""
     columns = []
-    for parameter, values, draws in zip(problem.parameters, samples.points.T, prior_draws.T):
+    for parameter, values, of_prior in zip(problem.parameters, samples.points.T, prior_draws.T):
         prior = parameter.fitted.prior
-        if isinstance(prior, CentredLogRatio):  # its prior has a peak at each end, which the data did not make
-            columns.append(share_of_prior_below(_log_odds(values), _log_odds(draws)))
+        if isinstance(prior, CentredLogRatio):  # it has a peak at each end, which the data did not make
+            columns.append(share_of_prior_below(_log_odds(values), _log_odds(of_prior)))
+        elif prior.logarithmic:
+            columns.append(np.log10(values))
         else:
-            columns.append(np.log10(values) if prior.logarithmic else values)
+            columns.append(values)
     return find_modes(np.column_stack(columns), samples.weights)
 
 
-def _true_profiles(problem: Retrieval, truth: dict[str, float]) -> dict[str, np.ndarray]:
-    globe = problem.model.globe
-    with suppress(Unphysical, FloatingPointError):  # the data may have been simulated with another model
-        if truth.keys() == set(problem.names):
-            true = globe.region_columns(globe.layout.values(np.array([truth[name] for name in problem.names])))
-            return {"true_temperature": true.temperature[list(true.column_of.values())]}
-    return {}
-
-
-def _review(problem: Retrieval, posterior: Posterior, draws: list[Draw], best: np.ndarray) -> None:
-    """Add the warnings."""
-    info = posterior.info
-    globe = problem.model.globe
-    info["by_observation"], of_the_fit = by_observation(problem, best)
-    info["numerical_error"] = numerical_error(problem, best)
-
-    beyond_tables = Counter(
-        (region, table) for draw in draws for region, tables in draw.beyond_tables.items() for table in tables
-    )
-    veiling = [p.name for p in problem.parameters if p.place.split(".")[-2] in ("chemistry", "clouds")]
-    temperatures = np.array([draw.arrays["profiles", "temperature"] for draw in draws])
-    system = globe.system(globe.layout.values(best))
-    objections = [check(system) for dataset in problem.points.datasets for check in dataset.settled]
-
-    info["warnings"] += [objection for objection in objections if objection]
-    info["warnings"] += referee(posterior, {key: count / len(draws) for key, count in beyond_tables.items()})
-    info["warnings"] += of_the_fit
-    info["warnings"] += hidden_layers(posterior, temperatures, veiling)
-    info["warnings"] += too_coarse(info["numerical_error"])
-    info["warnings"] += [
-        f"At the best fit, {text}" for text in flat_emission(problem.model, problem.points, best[None])
-    ]
+def _add_each_mode(
+    groups: Groups, problem: Retrieval, predictor: Predictor, samples: Samples, draws: list[Draw]
+) -> None:
+    """If there are several modes, add the predictions of each under keys with its suffix."""
+    mode_of_sample = groups["fit"]["mode_of_sample"]
+    mode_count = mode_of_sample.max() + 1
+    if mode_count == 1:
+        return
+    mode_of_draw = mode_of_sample[groups["fit"]["draws"]]
+    for index in range(mode_count):
+        best = samples.points[np.where(mode_of_sample == index, samples.log_likelihood, -np.inf).argmax()]
+        draws_in_mode = [draw for draw, mode in zip(draws, mode_of_draw) if mode == index]
+        if not draws_in_mode:  # the draws can miss a light mode
+            draws_in_mode = [predictor(best)]
+        for group, arrays in _predictions(problem, predictor, draws_in_mode, best).items():
+            for key, array in arrays.items():
+                groups[group][key + mode_suffix(index)] = array
 
 
 def assemble(pool: Pool, samples: Samples, facts: dict[str, Any]) -> Posterior:
@@ -220,9 +284,7 @@ def assemble(pool: Pool, samples: Samples, facts: dict[str, Any]) -> Posterior:
     rng = np.random.default_rng(0)
     best = samples.points[samples.log_likelihood.argmax()]
     predictor = Predictor(problem, best)
-    rows = max(len(predictor.data["value"]), len(predictor.given["value"]))
-    count = min(_DRAWS, 2 * len(samples.weights), _MOST_POINTWISE // rows)
-    chosen = resample(samples.weights, max(int(count), 50), rng)
+    chosen = _choose_draws(samples, predictor, rng)
     draws: list[Draw] = _on_all_ranks(pool, _predict, best, samples.points[chosen])
 
     info = _info(pool, samples, best) | facts
@@ -231,45 +293,28 @@ def assemble(pool: Pool, samples: Samples, facts: dict[str, Any]) -> Posterior:
     info["regions"] = list(globe.region_columns(globe.layout.values(best)).column_of)
     info["seconds"] = info.get("seconds", {}) | {"likelihood": pool.tally.seconds}
 
-    groups = _of_one_mode(problem, predictor, draws, best)
-    groups["data"] = predictor.data
-    groups["given"] |= predictor.given
-    groups["white"] |= predictor.white.description()
-    groups["fit"] |= {
-        "draws": chosen,
-        "log_likelihood_points": np.array([draw.log_likelihood_points for draw in draws]),
-        "log_likelihood_phases": np.array([draw.log_likelihood_phases for draw in draws]),
-    }
-    curve_bands = predictor.curve_bands
-    measured = measure(problem, best, curve_bands[predictor.coverage.is_whole[curve_bands]])
-    groups["curves"] |= {
-        "phase": CURVE_PHASES,
-        "band": curve_bands,
-        "wavelength": predictor.wavelength[curve_bands],
-        "measured_offset": measured.offset[:, curve_bands],
-        "measured_amplitude": measured.amplitude[:, curve_bands],
-    }
-    groups["profiles"] |= {
-        "pressure": problem.model.pressure,
-        "levels": predictor.structure.levels,
-        "longitude": EQUATOR,
-    }
+    groups = _predictions(problem, predictor, draws, best)
+    groups["fit"]["draws"] = chosen
+    groups["fit"]["log_likelihood_points"] = np.array([draw.log_likelihood_points for draw in draws])
+    groups["fit"]["log_likelihood_phases"] = np.array([draw.log_likelihood_phases for draw in draws])
+    _add_data_and_axes(groups, problem, predictor, best)
     groups["profiles"] |= _true_profiles(problem, info["truth"])
-    groups["derived"] = _derived(problem, predictor, draws, info)
+    groups["derived"] = _derived_quantities(problem, predictor, draws, info)
     groups["prior"] = _prior(pool, best, list(groups["derived"]), rng)
 
-    mode_of_sample, parting = _find_modes(problem, samples, groups["prior"]["samples"])
-    groups["fit"] |= {"mode_of_sample": mode_of_sample, "parting": np.array(parting, np.intp)}
+    modes = _find_modes(problem, samples, groups["prior"]["samples"])
+    groups["fit"]["mode_of_sample"] = modes.of_sample
+    groups["fit"]["parting"] = np.array(modes.separating, np.intp)
+    _add_each_mode(groups, problem, predictor, samples, draws)
 
-    arrays: dict[str, Any] = {"weights": samples.weights, "log_likelihood": samples.log_likelihood} | groups
-    posterior = Posterior(problem.names, samples.points, config=problem.config.text, info=info, **arrays)
-    if len(posterior.mode_weights) > 1:
-        mode_of_draw = mode_of_sample[chosen]
-        for index in range(len(posterior.mode_weights)):
-            own_draws = [draw for draw, mode in zip(draws, mode_of_draw) if mode == index]
-            own_best = posterior.samples[np.where(mode_of_sample == index, samples.log_likelihood, -np.inf).argmax()]
-            of_mode = _of_one_mode(problem, predictor, own_draws or [predictor(own_best)], own_best)
-            for group, found in of_mode.items():
-                groups[group] |= {f"{key}@{index}": array for key, array in found.items()}
-    _review(problem, posterior, draws, best)
+    posterior = Posterior(
+        names=problem.names,
+        samples=samples.points,
+        weights=samples.weights,
+        log_likelihood=samples.log_likelihood,
+        config=problem.config.text,
+        info=info,
+        **groups,
+    )
+    review(problem, posterior, draws, best)
     return posterior

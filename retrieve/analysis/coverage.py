@@ -1,4 +1,4 @@
-"""Which sides of the planet the data see, in which bands, and so which derived numbers are extrapolations."""
+"""The phase coverage: which sides of the planet the data see, and so which derived numbers are extrapolations."""
 
 from typing import NamedTuple
 
@@ -8,19 +8,23 @@ from ..data.grouping import members
 from .as_given import Rows
 
 SIDES = ("day", "night")
-# In orbits:
-_NEAR = 0.15  # from the data to a side that counts as seen
+# These three are in orbits.
+_NEAR = 0.15  # the farthest that data may lie from a side that counts as seen
 _WIDEST_GAP = 0.34  # within a phase curve that counts as whole
-_AT_HAND = 0.1  # from the data to a side whose flux is not an extrapolation
-_MOST_OF_THE_FLUX = 0.5
+_VERY_NEAR = 0.1  # the farthest that data may lie from a side whose flux is not an extrapolation
+_MOST_OF_THE_FLUX = 0.5  # the bands must hold this share of a side's flux, or its T_eff is an extrapolation
 
 
 class Coverage(NamedTuple):
+    """Where round the orbit each band has data. A band of a transit has none."""
+
     is_whole: np.ndarray  # (band): whether the data go round the orbit
     distances: dict[str, np.ndarray]  # by side, (band): from its phase to the nearest data, in orbits
 
     @classmethod
     def of(cls, given: Rows, orbit: np.ndarray, eclipse_phase: float) -> "Coverage":
+        """The day side faces us at the eclipse, and the night side at phase 0."""
+        phase_of_side = {"day": eclipse_phase, "night": 0}
         all_phases = given.phases(orbit) % 1
         rows_by_band = members(given.band_of)
         is_whole = np.zeros(len(rows_by_band), bool)
@@ -29,13 +33,14 @@ class Coverage(NamedTuple):
             if given.is_transit[rows[0]]:
                 continue
             phases = np.sort(all_phases[rows])
-            is_whole[band] = np.diff(phases, append=phases[0] + 1).max() < _WIDEST_GAP
-            for side, phase in zip(SIDES, (eclipse_phase, 0)):
+            gaps = np.diff(phases, append=phases[0] + 1)
+            is_whole[band] = gaps.max() < _WIDEST_GAP
+            for side, phase in phase_of_side.items():
                 distances[side][band] = np.abs((phases - phase + 0.5) % 1 - 0.5).min()
         return cls(is_whole, distances)
 
     def sees(self, side: str) -> np.ndarray:
-        """(band)."""
+        """Whether each band has data near that side, or all round the orbit."""
         return self.is_whole | (self.distances[side] < _NEAR)
 
     def extrapolations(self, flux_observed: dict[str, float]) -> dict[str, str]:
@@ -43,17 +48,20 @@ class Coverage(NamedTuple):
 
         `flux_observed` is the share of each seen side's flux that the data's bands hold.
         """
-        found = {}
+        reason_of = {}
         for side, share in flux_observed.items():
             reasons = []
             distance = self.distances[side].min()
-            if distance > _AT_HAND:
-                reasons.append(f"the nearest data lie {distance:.2f} of an orbit from the {side} side")
-                found[f"T_bright_{side}"] = reasons[0]
+            if distance > _VERY_NEAR:
+                too_far = f"the nearest data lie {distance:.2f} of an orbit from the {side} side"
+                reason_of[f"T_bright_{side}"] = too_far
+                reasons.append(too_far)
             if share < _MOST_OF_THE_FLUX:
                 reasons.append(f"the data's bands hold only {share:.0%} of the {side} side's flux")
             if reasons:
-                found[f"T_eff_{side}"] = ", and ".join(reasons)
-        if sources := [name for name in found if name.startswith("T_eff")]:
-            found |= dict.fromkeys(["recirculation", "bond_albedo"], f"it follows from {' and '.join(sources)}")
-        return found
+                reason_of[f"T_eff_{side}"] = ", and ".join(reasons)
+        effective_temperatures = [name for name in reason_of if name.startswith("T_eff")]
+        if effective_temperatures:
+            for name in ("recirculation", "bond_albedo"):
+                reason_of[name] = f"it follows from {' and '.join(effective_temperatures)}"
+        return reason_of

@@ -1,4 +1,4 @@
-"""How well the best fit describes each observation, and what the allowances for error hide."""
+"""Goodness of fit: how well the best fit describes each observation, and what the fitted errors hide."""
 
 from typing import Any
 
@@ -15,69 +15,84 @@ from ..retrieval import Retrieval
 UNLIKELY = 1e-3  # the chance of a chi² below which it is reported
 _NOTICEABLE = 1.2  # chi² / N; with very many points a smaller excess is significant, but harmless
 
+_Fits = list[tuple[Term, Prediction]]  # of each observation, at the best fit
+
 
 def _is_poor(chi2: float, points: int, tests: int) -> bool:
-    from scipy.special import chdtrc
+    """Whether a chi² is both noticeably and significantly too large, if it is one of so many `tests`."""
+    from scipy.special import chdtrc as chance_of_larger_chi2  # slow to import
 
-    return chi2 > _NOTICEABLE * points and chdtrc(points, chi2) < UNLIKELY / tests
-
-
-def _widenings(prediction: Prediction) -> list[str]:
-    """The keys that make this observation's errors larger than its file has them."""
-    neutral_values = {"model_error": 0, "error_inflation": 1, "error_floor": 0}
-    return [key for key, neutral in neutral_values.items() if prediction.nuisances[getattr(NUISANCE, key)] > neutral]
+    return chi2 > _NOTICEABLE * points and chance_of_larger_chi2(points, chi2) < UNLIKELY / tests
 
 
-def _hidden_misfit(problem: Retrieval, best: np.ndarray) -> list[str]:
-    """Where the errors had to be widened to fit. They keep their correlations, which hide nothing."""
+def _widening_keys(prediction: Prediction) -> list[str]:
+    """The config's keys that make this observation's errors larger than its file has them."""
+    nuisances = prediction.nuisances
+    widens = {
+        "model_error": nuisances[NUISANCE.model_error] > 0,
+        "error_inflation": nuisances[NUISANCE.error_inflation] > 1,
+        "error_floor": nuisances[NUISANCE.error_floor] > 0,
+    }
+    return [key for key in widens if widens[key]]
+
+
+def _hidden_misfit(problem: Retrieval, fits: _Fits) -> list[str]:
+    """Warn if the errors had to be widened to fit. They keep their correlations here, as those hide nothing."""
     observations = problem.points.observations
-    poor = []
-    keys: list[str] = []
-    total = 0.0
-    plain_total = 0.0
-    for observation, (term, prediction) in zip(observations, problem.likelihood.each(best, problem.observer(best))):
-        chi2 = term.chi2_and_norm(prediction.without_widening())[0]
-        total += chi2
-        plain_total += term.plain_chi2(prediction)
-        keys += _widenings(prediction)
-        if _widenings(prediction) and _is_poor(chi2, len(term.values), len(observations)):
-            poor.append(observation.name)
-    count = problem.points.data_count
-    if not keys or not (poor or _is_poor(total, count, 1)):
+    poor_observations = []
+    all_keys = []
+    total_chi2 = 0.0
+    total_plain_chi2 = 0.0
+    for observation, (term, prediction) in zip(observations, fits):
+        chi2, _ = term.chi2_and_norm(prediction.without_widening())
+        total_chi2 += chi2
+        total_plain_chi2 += term.plain_chi2(prediction)
+        keys = _widening_keys(prediction)
+        all_keys.extend(keys)
+        if keys and _is_poor(chi2, len(term.values), tests=len(observations)):
+            poor_observations.append(observation.name)
+    if not all_keys:
         return []
-    where = f", with the misfit in {', '.join(poor)}" if poor and len(observations) > 1 else ""
+    count = problem.points.data_count
+    if not poor_observations and not _is_poor(total_chi2, count, tests=1):
+        return []
+    where = ""
+    if poor_observations and len(observations) > 1:
+        where = f", with the misfit in {', '.join(poor_observations)}"
+    distinct_keys = dict.fromkeys(all_keys)
     return [
-        f"{HIDDEN_MISFIT}: chi2_plain = {plain_total:.1f} for {count:,} points{where}. chi2 is lower only through "
-        f"{' and '.join(dict.fromkeys(keys))}. Look at the residuals, and quote both"
+        f"{HIDDEN_MISFIT}: chi2_plain = {total_plain_chi2:.1f} for {count:,} points{where}. chi2 is lower only through "
+        f"{' and '.join(distinct_keys)}. Look at the residuals, and quote both"
     ]
 
 
 def _model_error_over_precision(rows: np.ndarray, term: Term, prediction: Prediction) -> np.ndarray:
-    """In each band of one observation.
+    """The size of the model error over the data's precision, in each channel of one observation.
 
     The model error is a smooth curve of SHAPES numbers. So it is set against the error of the data in as many bins.
     """
-    band_of = channels_of(rows)[1]
+    _, channel_of = channels_of(rows)
+    rows_in_channel = np.bincount(channel_of)
     errors = (rows["error_low"] + rows["error_high"]) / 2
     if isinstance(term, LightCurves):
         errors = errors / np.abs(term.values)
         rms_flux = term.rms_flux(prediction)
     else:
         flux = term.as_observed(prediction) - prediction.nuisances[NUISANCE.offset]
-        rms_flux = np.sqrt(np.bincount(band_of, flux**2) / np.bincount(band_of))
-    bins = np.minimum(np.bincount(band_of), SHAPES)
-    precision = np.sqrt(bins / np.bincount(band_of, errors**-2.0))
-    return prediction.nuisances[NUISANCE.model_error] * rms_flux / precision
+        rms_flux = np.sqrt(np.bincount(channel_of, flux**2) / rows_in_channel)
+    bins = np.minimum(rows_in_channel, SHAPES)
+    error_of_a_bin = np.sqrt(bins / np.bincount(channel_of, errors**-2.0))
+    return prediction.nuisances[NUISANCE.model_error] * rms_flux / error_of_a_bin
 
 
-def _lost_precision(problem: Retrieval, best: np.ndarray) -> list[str]:
+def _lost_precision(problem: Retrieval, fits: _Fits) -> list[str]:
+    """Warn if the model error, and not the data's, sets the intervals in any channel."""
     ratios = []
     model_error = 0.0
-    each = problem.likelihood.each(best, problem.observer(best))
-    for observation, (term, prediction) in zip(problem.points.observations, each):
-        if prediction.nuisances[NUISANCE.model_error] > 0:
+    for observation, (term, prediction) in zip(problem.points.observations, fits):
+        if prediction.nuisances[NUISANCE.model_error] > 0:  # all observations share it, but a transit has none
             model_error = prediction.nuisances[NUISANCE.model_error]
-            ratios += _model_error_over_precision(observation.rows, term, prediction).tolist()
+            ratios.extend(_model_error_over_precision(observation.rows, term, prediction).tolist())
     exceeding = [ratio for ratio in ratios if ratio > 1]
     if not exceeding:
         return []
@@ -89,25 +104,25 @@ def _lost_precision(problem: Retrieval, best: np.ndarray) -> list[str]:
 
 
 def by_observation(problem: Retrieval, best: np.ndarray) -> tuple[dict[str, dict[str, Any]], list[str]]:
-    """The facts of each observation's fit, and the warnings that follow from them."""
+    """The facts of each observation's best fit, by its name, and the warnings that follow from them."""
+    fits = list(problem.likelihood.each(best, problem.observer(best)))
     facts: dict[str, dict[str, Any]] = {}
-    warnings = _hidden_misfit(problem, best) + _lost_precision(problem, best)
-    for dataset, (term, prediction) in zip(
-        problem.points.datasets, problem.likelihood.each(best, problem.observer(best))
-    ):
+    warnings = _hidden_misfit(problem, fits) + _lost_precision(problem, fits)
+    for dataset, (term, prediction) in zip(problem.points.datasets, fits):
         name = dataset.observation.name
+        chi2, _ = term.chi2_and_norm(prediction)
         facts[name] = {
             "kind": dataset.observation.kind,
             "n_data": len(term.values),
-            "chi2": float(term.chi2_and_norm(prediction)[0]),
+            "chi2": float(chi2),
             "chi2_plain": float(term.plain_chi2(prediction)),
         }
-        curve = dataset.curve
-        if curve:
-            errors = prediction.nuisances[NUISANCE.error_inflation] * curve.errors
-            residuals = (term.values - term.as_observed(prediction))[curve.order] / errors
-            facts[name]["scatter"] = scatter_by_bin(curve, residuals)
-            warnings += missing_eclipse(curve, prediction.system)
-            warnings += outliers(curve, residuals)
-            warnings += red_noise(name, facts[name]["scatter"])
+        light_curve = dataset.curve
+        if light_curve:
+            errors = prediction.nuisances[NUISANCE.error_inflation] * light_curve.errors
+            residuals = (term.values - term.as_observed(prediction))[light_curve.order] / errors
+            facts[name]["scatter"] = scatter_by_bin(light_curve, residuals)
+            warnings.extend(missing_eclipse(light_curve, prediction.system))
+            warnings.extend(outliers(light_curve, residuals))
+            warnings.extend(red_noise(name, facts[name]["scatter"]))
     return facts, warnings

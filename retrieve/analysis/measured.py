@@ -13,13 +13,15 @@ from forward.system import ORBIT, System
 from ..data.grouping import channels_of, members
 from ..data.harmonics import waves
 from ..data.observation import Observation
+from ..data.points import Dataset
 from ..likelihood.harmonic_fit import fit_harmonics
 from ..likelihood.light_curve import LightCurves
+from ..likelihood.term import Term
 from ..retrieval import Retrieval
 from .extrema import TURNS, degrees_before, extrema
 
-_DRAWS = 400  # of the coefficients, for the errors
-_PHASES_FOR_TWO_HARMONICS = 7
+_DRAWS = 400  # of the coefficients, from which the errors are taken
+_PHASES_FOR_TWO_HARMONICS = 7  # with fewer distinct phases, one harmonic is fitted
 
 
 class Measured(NamedTuple):
@@ -29,65 +31,87 @@ class Measured(NamedTuple):
     amplitude: np.ndarray  # of the planet's flux ratio, from trough to peak
 
 
-def _fit_points(
-    observation: Observation, rows: np.ndarray, system: System, light_travel: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """One channel's harmonics of the orbital angle, and their covariance, by weighted least squares."""
+class _FourierFit(NamedTuple):
+    """One channel's phase curve: its mean, and then the cosine and the sine of each harmonic."""
+
+    coefficients: np.ndarray
+    covariance: np.ndarray
+
+
+def _fit_points(observation: Observation, rows: np.ndarray, system: System, light_travel: bool) -> _FourierFit:
+    """Fit harmonics of the orbital angle to the `rows` of one channel, by weighted least squares."""
     points = observation.rows[rows]
-    phases = emission_phases(points["moment"].copy(), np.full(len(rows), observation.clock), system.orbit, light_travel)
-    turns = follow_orbit(phases, system.orbit)[0] / (2 * np.pi)
-    count = 5 if len(np.unique((turns % 1).round(2))) >= _PHASES_FOR_TWO_HARMONICS else 3
-    widths = points["moment_width"] / (system.orbit[ORBIT.period] if observation.clock == TIME else 1)
-    orders = (np.arange(count) + 1) // 2
+    clocks = np.full(len(rows), observation.clock)
+    phases = emission_phases(points["moment"].copy(), clocks, system.orbit, light_travel)
+    angles, _, _ = follow_orbit(phases, system.orbit)
+    turns = angles / (2 * np.pi)
+    distinct_phases = len(np.unique((turns % 1).round(2)))
+    harmonics = 2 if distinct_phases >= _PHASES_FOR_TWO_HARMONICS else 1
+    coefficient_count = 1 + 2 * harmonics
+
+    bin_widths = points["moment_width"]
+    if observation.clock == TIME:
+        bin_widths = bin_widths / system.orbit[ORBIT.period]
+    # The mean of the harmonic n over a bin of w orbits is its value at the centre times sinc(n w).
+    orders = (np.arange(coefficient_count) + 1) // 2
+    smoothing = np.sinc(np.outer(bin_widths, orders))
+
     errors = observation.errors[rows]
-    design = waves(turns, count) * np.sinc(np.outer(widths, orders)) / errors[:, None]  # a bin smooths each harmonic
+    design = waves(turns, coefficient_count) * smoothing / errors[:, None]
     covariance = np.linalg.pinv(design.T @ design)
-    return covariance @ design.T @ (points["value"] / errors), covariance
+    coefficients = covariance @ design.T @ (points["value"] / errors)
+    return _FourierFit(coefficients, covariance)
 
 
-def _drawn_curves(coefficients: np.ndarray, covariance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """(TURNS, 1 + draw): the fitted curve, and then curves that its errors allow."""
-    drawn = rng.multivariate_normal(coefficients, covariance, _DRAWS, check_valid="ignore")
-    return waves(TURNS, len(coefficients)) @ np.vstack([coefficients, drawn]).T
+def _fit_channels(
+    dataset: Dataset, term: Term, channels: list[int], system: System, light_travel: bool
+) -> list[_FourierFit]:
+    """The harmonics of these channels of one observation, whatever its kind."""
+    if isinstance(term, LightCurves):
+        fit = fit_harmonics(term.exposures, system)
+        return [_FourierFit(fit.coefficients[channel], fit.covariances[channel]) for channel in channels]
+    if dataset.projection:
+        coefficients = dataset.projection.coefficients(term.values)
+        covariances = dataset.projection.coefficient_covariances()
+        return [_FourierFit(coefficients[channel], covariances[channel]) for channel in channels]
+    _, channel_of = channels_of(dataset.observation.rows)
+    rows_of = members(channel_of)
+    return [_fit_points(dataset.observation, rows_of[channel], system, light_travel) for channel in channels]
+
+
+def _fitted_and_drawn_curves(fit: _FourierFit, rng: np.random.Generator) -> np.ndarray:
+    """The fitted curve, and then curves that are drawn from its errors, (TURNS, 1 + draw)."""
+    drawn = rng.multivariate_normal(fit.coefficients, fit.covariance, _DRAWS, check_valid="ignore")
+    return waves(TURNS, len(fit.coefficients)) @ np.vstack([fit.coefficients, drawn]).T
 
 
 def _with_interval(value: float, departures: np.ndarray) -> list[float]:
-    """From the departures of the draws."""
+    """A value between the ends of the symmetric interval that holds 68 % of the draws' departures from it."""
     error = np.quantile(np.abs(departures), 0.68)
     return [value - error, value, value + error]
 
 
-def measure(problem: Retrieval, best: np.ndarray, bands: np.ndarray) -> Measured:
-    """For these bands, whose data must go round the orbit. The orbit, dilution and scale are the best fit's."""
+def measure_offsets(problem: Retrieval, best: np.ndarray, bands: np.ndarray) -> Measured:
+    """Measure these bands, whose data must go round the orbit. The orbit, dilution and scale are the best fit's."""
     points = problem.points
     globe = problem.model.globe
     system = globe.system(globe.layout.values(best))
     light_travel = globe.orbit.light_travel
-    gains = problem.likelihood.response(best)[0]
+    gains, _ = problem.likelihood.response(best)
     rng = np.random.default_rng(0)
-    found = Measured(np.full((3, len(points.bands)), np.nan), np.full((3, len(points.bands)), np.nan))
+    shape = (3, len(points.bands))
+    measured = Measured(offset=np.full(shape, np.nan), amplitude=np.full(shape, np.nan))
     for dataset, term, span in zip(points.datasets, problem.likelihood.terms, points.band_spans):
         channels = [band - span.start for band in bands.tolist() if span.start <= band < span.stop]
         if not channels:
             continue
-        if isinstance(term, LightCurves):
-            fit = fit_harmonics(term.exposures, system)
-            fits = [(fit.coefficients[channel], fit.covariances[channel]) for channel in channels]
-        elif dataset.projection:
-            coefficients = dataset.projection.coefficients(term.values)
-            covariances = dataset.projection.coefficient_covariances()
-            fits = [(coefficients[channel], covariances[channel]) for channel in channels]
-        else:
-            rows_of = members(channels_of(dataset.observation.rows)[1])
-            fits = [_fit_points(dataset.observation, rows_of[channel], system, light_travel) for channel in channels]
-
         eclipse = 0.5 if dataset.clock == ABOUT_ECLIPSE else eclipse_phase(system.orbit, light_travel)
-        for channel, (mean, covariance) in zip(channels, fits):
+        for channel, fit in zip(channels, _fit_channels(dataset, term, channels, system, light_travel)):
             band = span.start + channel
-            peaks, amplitudes = extrema(_drawn_curves(mean, covariance, rng) / gains[band])
-            if not dataset.projection:  # whose harmonics are of the phase itself
+            peaks, amplitudes = extrema(_fitted_and_drawn_curves(fit, rng) / gains[band])
+            if not dataset.projection:  # a projection's harmonics are already of the phase, and not of the angle
                 peaks = seen_phases(peaks, system.orbit, light_travel)
             offset = degrees_before(eclipse, peaks[0]).item()
-            found.offset[:, band] = _with_interval(offset, degrees_before(peaks[0], peaks[1:]))
-            found.amplitude[:, band] = _with_interval(amplitudes[0], amplitudes[1:] - amplitudes[0])
-    return found
+            measured.offset[:, band] = _with_interval(offset, degrees_before(peaks[0], peaks[1:]))
+            measured.amplitude[:, band] = _with_interval(amplitudes[0], amplitudes[1:] - amplitudes[0])
+    return measured

@@ -1,4 +1,7 @@
-"""The planet itself at one parameter vector: its profiles, where its light comes from, and its map."""
+"""The planet itself at one parameter vector: its profiles, its contribution functions and its map.
+
+Throughout, `x` is the parameter vector, and `values` is the model's array of all numbers that it makes.
+"""
 
 import numpy as np
 
@@ -13,99 +16,131 @@ from forward.transfer.rays import whole_disc
 from ..posterior.formats import CURVE_PHASES, MAP_LATITUDE, MAP_LONGITUDE
 from ..posterior.statistics import evenly
 from ..retrieval import Retrieval
-from . import derived
+from .derived import Blackbodies, mean_brightness_temperature
 
-EQUATOR = np.arange(-177.5, 180, 5)  # degrees east
+EQUATOR_LONGITUDES = np.arange(-177.5, 180, 5)  # degrees east, of profiles["equator"]
 _MOST_LEVELS = 40
 _COLUMNS_AT_ONCE = 4096
+_DARK_FLOOR = 1  # K, at which a floor emits nothing
 
 
 class Structure:
-    """`bands` are those of the `observer` in which light is reported."""
+    """Computes the arrays of the groups `profiles` and `curves` that describe the atmosphere."""
 
-    levels: np.ndarray  # the layers at which abundances and the equator are stored
+    levels: np.ndarray  # the indices of the layers at which abundances and the equator are stored
     gases: list[str]  # those that absorb
 
-    def __init__(
-        self, problem: Retrieval, observer: Observer, thermometer: derived.Thermometer, bands: np.ndarray
-    ) -> None:
+    _problem: Retrieval
+    _observer: Observer
+    _blackbodies: Blackbodies
+    _bands: np.ndarray  # those of the observer's bands in which light is reported; a transit alone has none
+
+    def __init__(self, problem: Retrieval, observer: Observer, blackbodies: Blackbodies, bands: np.ndarray) -> None:
         self._problem = problem
         self._observer = observer
-        self._thermometer = thermometer
+        self._blackbodies = blackbodies
         self._bands = bands
         model = problem.model
         self.levels = evenly(len(model.pressure), _MOST_LEVELS)
         self.gases = [gas for gas in model.globe.species if gas in model.optics.files]
 
-    def profiles(self, values: np.ndarray, landmarks: RegionColumns) -> dict[str, np.ndarray]:
+    def profiles(self, values: np.ndarray, regions: RegionColumns) -> dict[str, np.ndarray]:
         """One draw's arrays, of which the posterior's group `profiles` holds the quantiles."""
-        globe = self._problem.model.globe
-        regions = list(landmarks.column_of.values())
-        equator = np.zeros((len(EQUATOR), len(self.levels)))
-        for piece in globe.surface.batches(values, True, False, _COLUMNS_AT_ONCE):
-            painted = globe.surface.paint(piece.cover, np.radians(EQUATOR), np.zeros(len(EQUATOR)))
-            equator += painted @ piece.profiles.temperature[: piece.emitting, self.levels]
-        gases = [globe.species.index(gas) for gas in self.gases]
+        species = self._problem.model.globe.species
+        columns = list(regions.column_of.values())
+        gases = [species.index(gas) for gas in self.gases]
         return {
-            "temperature": landmarks.temperature[regions],
-            "equator": equator,
-            "abundance": landmarks.columns.ratios[regions][:, self.levels][..., gases],
-            "clouds": landmarks.clouds[regions],
+            "temperature": regions.temperature[columns],
+            "equator": self._equator(values),
+            "abundance": regions.columns.ratios[columns][:, self.levels][..., gases],
+            "clouds": regions.clouds[columns],
         }
 
-    def _disc_intensities(self, columns: Columns, count: int) -> np.ndarray:
-        """The mean intensity of a planet that is covered by each of the first columns, (column, band)."""
-        light = self._problem.model.optics.fast(columns, count)
-        rays = self._observer.bands(light.intensities)[..., self._bands]
-        return whole_disc()[: rays.shape[1]] @ rays
-
-    def contributions(self, columns: Columns, index: int) -> np.ndarray:
-        """The contribution function: the share of each band's flux that each layer of a column emits, (layer, band).
-
-        The emission above a level is that of the column cut off there, over a floor at 1 K.
-        """
-        if not len(self._bands):
-            return np.zeros((columns.layers.shape[1], 0))
-        column = columns.select(np.array([index]))
-        # The true floor counts with the lowest layer.
-        from_above = self._disc_intensities(column, 1).repeat(column.layers.size, axis=0)
-        skies = [column, column.clear] if column.clear else [column]
-        depths = [sky.skies["layers"][0] for sky in skies]
-        for layer in range(depths[-1] - 1):
-            for sky, depth in zip(skies, depths):
-                sky.skies["layers"] = min(layer + 1, depth)
-                sky.layers["floor_temperature"][:, : depth - 1] = 1
-            from_above[layer] = self._disc_intensities(column, 1)
-        shares = np.maximum(np.diff(from_above, axis=0, prepend=0), 0)
-        return shares / np.maximum(shares.sum(axis=0), 1e-300)
-
-    def _temperature_map(self, values: np.ndarray) -> np.ndarray:
-        """Each place's brightness temperature in the data's bands; or, with only a transit, its layers' mean."""
-        model = self._problem.model
-        longitude, latitude = np.meshgrid(np.radians(MAP_LONGITUDE), np.radians(MAP_LATITUDE))
-        total = np.zeros(longitude.size)
-        for piece, columns in model.globe.columns(values, True, False, model.optics.fast.batch):
-            if not piece.emitting:
-                continue
-            if len(self._bands):
-                spectra = self._disc_intensities(columns, piece.emitting) * self._thermometer.scale(values)[self._bands]
-                temperatures = derived.mean_temperature(self._thermometer.blackbodies(values)[:, self._bands], spectra)
-            else:
-                temperatures = piece.profiles.temperature[: piece.emitting].mean(axis=1)
-            total += model.globe.surface.paint(piece.cover, longitude.ravel(), latitude.ravel()) @ temperatures
-        return total.reshape(longitude.shape).astype(np.float32)
+    def contribution_functions(self, x: np.ndarray) -> np.ndarray:
+        """The share of each band's flux that each layer emits, (region, layer, band)."""
+        globe = self._problem.model.globe
+        regions = globe.region_columns(globe.layout.values(x))
+        return np.array([self._contribution_function(regions.columns, index) for index in regions.column_of.values()])
 
     def appearance(self, x: np.ndarray) -> dict[str, np.ndarray]:
         """What is needed to draw the planet at each of CURVE_PHASES, and to turn the data into temperatures."""
         globe = self._problem.model.globe
         values = globe.layout.values(x)
         orbit = values[globe.parts.orbit]
+        _, _, sub_observer_longitudes = follow_orbit(CURVE_PHASES, orbit)
         gains, offsets = self._problem.likelihood.response(x)
         return {
-            "longitude": np.degrees(follow_orbit(CURVE_PHASES, orbit)[2]),
+            "longitude": np.degrees(sub_observer_longitudes),
             "inclination": orbit[ORBIT.inclination],
             "eclipse_phase": np.array(eclipse_phase(orbit, globe.orbit.light_travel)),
             "geometry": values[globe.parts.geometry][PATTERN],
             "map": self._temperature_map(values),
-            "blackbodies": gains * self._thermometer.blackbodies(values) + offsets,
+            "blackbodies": gains * self._blackbodies.flux_ratios(values) + offsets,
         }
+
+    def _equator(self, values: np.ndarray) -> np.ndarray:
+        """The temperatures round the equator, in K (longitude, level)."""
+        surface = self._problem.model.globe.surface
+        longitude = np.radians(EQUATOR_LONGITUDES)
+        latitude = np.zeros(len(longitude))
+        temperatures = np.zeros((len(longitude), len(self.levels)))
+        for batch in surface.batches(values, True, False, _COLUMNS_AT_ONCE):  # of the disc, and not of the limb
+            weights = surface.paint(batch.cover, longitude, latitude)
+            temperatures += weights @ batch.profiles.temperature[: batch.emitting, self.levels]
+        return temperatures
+
+    def _disc_intensities(self, columns: Columns, count: int) -> np.ndarray:
+        """The mean intensity of a planet that is covered by each of the first `count` columns, (column, band)."""
+        light = self._problem.model.optics.fast(columns, count)
+        intensities = self._observer.bands(light.intensities)[..., self._bands]  # (column, ray, band)
+        ray_weights = whole_disc()[: intensities.shape[1]]
+        return ray_weights @ intensities
+
+    def _contribution_function(self, columns: Columns, index: int) -> np.ndarray:
+        """The share of each band's flux that each layer of one column emits, (layer, band).
+
+        The emission from above a level is that of the column cut off there, over a dark floor. A layer's part is the
+        difference between its two levels. The true floor counts with the lowest layer.
+        """
+        layer_count = columns.layers.shape[1]
+        if not len(self._bands):
+            return np.zeros((layer_count, 0))
+        column = columns.select(np.array([index]))  # this is a copy, which is cut shorter below
+        from_above = self._disc_intensities(column, 1).repeat(layer_count, axis=0)
+        # A patchy cloud makes a cloudy and a clear column. Both are cut, and the clear one reaches deepest.
+        parts = [column, column.clear] if column.clear else [column]
+        layers_above_floor = [part.skies["layers"][0] for part in parts]
+        for part, count in zip(parts, layers_above_floor):
+            part.layers["floor_temperature"][:, : count - 1] = _DARK_FLOOR
+        for layer in range(layers_above_floor[-1] - 1):
+            for part, count in zip(parts, layers_above_floor):
+                part.skies["layers"] = min(layer + 1, count)
+            from_above[layer] = self._disc_intensities(column, 1)
+        by_layer = np.maximum(np.diff(from_above, axis=0, prepend=0), 0)
+        return by_layer / np.maximum(by_layer.sum(axis=0), 1e-300)
+
+    def _brightness_temperatures(self, values: np.ndarray, columns: Columns, count: int) -> np.ndarray:
+        """Of each of the first `count` columns, over all the bands together, in K."""
+        to_flux_ratio = self._blackbodies.flux_ratio_per_intensity(values)[self._bands]
+        spectra = self._disc_intensities(columns, count) * to_flux_ratio
+        return mean_brightness_temperature(self._blackbodies.flux_ratios(values)[:, self._bands], spectra)
+
+    def _temperature_map(self, values: np.ndarray) -> np.ndarray:
+        """Each place's brightness temperature in the data's bands, in K (MAP_LATITUDE, MAP_LONGITUDE).
+
+        With only a transit, it is the mean temperature of the layers.
+        """
+        model = self._problem.model
+        longitude, latitude = np.meshgrid(np.radians(MAP_LONGITUDE), np.radians(MAP_LATITUDE))
+        temperatures = np.zeros(longitude.size)
+        of_the_disc = model.globe.columns(values, True, False, model.optics.fast.batch)
+        for batch, columns in of_the_disc:
+            if batch.emitting == 0:
+                continue
+            if len(self._bands):
+                by_column = self._brightness_temperatures(values, columns, batch.emitting)
+            else:
+                by_column = batch.profiles.temperature[: batch.emitting].mean(axis=1)
+            weights = model.globe.surface.paint(batch.cover, longitude.ravel(), latitude.ravel())
+            temperatures += weights @ by_column
+        return temperatures.reshape(longitude.shape).astype(np.float32)

@@ -1,70 +1,107 @@
-"""Marginal and joint distributions of the parameters."""
+"""The corner plot: the marginal and joint posterior distributions of the parameters."""
 
 import warnings
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy.ndimage import gaussian_filter1d
 
 from ..posterior.formatting import plot_text
-from ..posterior.posterior import Posterior
+from ..posterior.posterior import Posterior, assess
 from ..posterior.statistics import weighted_quantiles
-from .style import TRUTH_COLOUR, NotebookFigure, finish, run_colour
+from .style import TRUTH_COLOUR, NotebookFigure, add_caveats, add_run_legend, run_colour
 
-_MOST_PARAMETERS = 40
-_PANEL, _MARGIN, _GAP = 1.15, 1.05, 0.06  # inches
-_LEVELS = (0.68, 0.95)
-
-
-class _Axis:
-    """One parameter as the tables print it, over the range of all runs."""
-
-    def __init__(self, name: str, runs: Sequence[Posterior]) -> None:
-        shown = runs[0]._display(name)
-        self.key, self.values = name, [shown(run[name]) for run in runs]
-        truth = runs[0].info["truth"].get(name)
-        self.truth = None if truth is None else float(shown(truth))
-        ends = [weighted_quantiles(values, run.weights, [0.001, 0.999]) for values, run in zip(self.values, runs)]
-        low, high = np.min(ends), np.max(ends)
-        if self.truth is not None and np.isfinite(self.truth):
-            low, high = min(low, self.truth - 0.03 * (high - low)), max(high, self.truth + 0.03 * (high - low))
-        self.range = (low, high) if high > low else (low - 1, high + 1)
-        self.name = ("log " if shown.logarithmic else "") + plot_text(name)
-        self.label = self.name + (f"\n({shown.unit})" if shown.unit else "")
-        ticks = np.array(MaxNLocator(4).tick_values(*self.range))
-        self.ticks = ticks[np.abs(ticks - np.mean(self.range)) < 0.46 * np.ptp(self.range)]
+_MOST_PARAMETERS = 40  # unless the user names more
+_CONTOUR_LEVELS = (0.68, 0.95)
+_RANGE_LEVELS = (0.001, 0.999)  # the quantiles between which an axis runs
+_NEGLIGIBLE_WEIGHT = 1e-4  # of the heaviest sample's; lighter ones are left out of the contours
+# The histograms' bins, and the width in bins of the Gaussian that smooths them.
+_MARGINAL_BINS = 36
+_MARGINAL_SMOOTHING = 0.7
+_JOINT_BINS = 26
+_JOINT_SMOOTHING = 0.9
+# The layout, in inches.
+_SMALLEST_PANEL = 1.15
+_SMALLEST_GRID = 3.5
+_LOWER_LEFT_MARGIN = 1.05
+_UPPER_RIGHT_MARGIN = 0.6
+_GAP = 0.06
 
 
-def _draw_marginal(axes: Axes, axis: _Axis, runs: Sequence[Posterior]) -> None:
-    for index, (values, run) in enumerate(zip(axis.values, runs)):
-        heights, edges = np.histogram(values, 36, axis.range, weights=run.weights)
-        heights = gaussian_filter1d(heights, 0.7)
+class _Parameter(NamedTuple):
+    """One parameter, in the form in which the tables print it."""
+
+    name: str
+    title: str  # its name for matplotlib, with "log" if that is what is shown
+    unit: str
+    samples: list[np.ndarray]  # of each run
+    truth: float | None  # of the first run, if its data were simulated
+    limits: tuple[float, float]  # of its axis
+
+
+def _axis_limits(samples: list[np.ndarray], runs: Sequence[Posterior], truth: float | None) -> tuple[float, float]:
+    """A range that holds nearly all of every run's posterior, and the truth."""
+    ends = [weighted_quantiles(values, run.weights, _RANGE_LEVELS) for values, run in zip(samples, runs)]
+    low = np.min(ends)
+    high = np.max(ends)
+    if truth is not None and np.isfinite(truth):
+        margin = 0.03 * (high - low)
+        low = min(low, truth - margin)
+        high = max(high, truth + margin)
+    if high > low:
+        return low, high
+    return low - 1, high + 1
+
+
+def _parameter(name: str, runs: Sequence[Posterior]) -> _Parameter:
+    display = assess(runs[0]).display(name)
+    samples = [display(run[name]) for run in runs]
+    truth = runs[0].info["truth"].get(name)
+    if truth is not None:
+        truth = float(display(truth))
+    title = plot_text(name)
+    if display.logarithmic:
+        title = f"log {title}"
+    return _Parameter(name, title, display.unit, samples, truth, _axis_limits(samples, runs, truth))
+
+
+def _draw_marginal(axes: Axes, parameter: _Parameter, runs: Sequence[Posterior]) -> None:
+    """A panel on the diagonal. For a single run, its title gives the value or the limit."""
+    for index, (values, run) in enumerate(zip(parameter.samples, runs)):
+        heights, edges = np.histogram(values, _MARGINAL_BINS, parameter.limits, weights=run.weights)
+        heights = gaussian_filter1d(heights, _MARGINAL_SMOOTHING)
         axes.stairs(heights, edges, color=run_colour(index), fill=True, alpha=0.25)
         axes.stairs(heights, edges, color=run_colour(index), linewidth=1.2)
-    interval = runs[0]._estimate(axis.key).text(latex=True).partition(" (")[0]
-    title = axis.name + (f"\n{interval}" if len(runs) == 1 else "")
-    axes.set_title(title, fontsize=11 if len(axis.name) < 14 else 9, loc="left", y=1)
+    title = parameter.title
+    if len(runs) == 1:
+        estimate = assess(runs[0]).estimate(parameter.name).text(latex=True)
+        without_level, _, _ = estimate.partition(" (")  # there is no space for a limit's "(95 %)"
+        title += f"\n{without_level}"
+    axes.set_title(title, fontsize=11 if len(parameter.title) < 14 else 9, loc="left", y=1)
 
 
-def _draw_joint(axes: Axes, x: _Axis, y: _Axis, runs: Sequence[Posterior]) -> None:
+def _draw_joint(axes: Axes, x: _Parameter, y: _Parameter, runs: Sequence[Posterior]) -> None:
+    """A panel below the diagonal."""
     # corner imports ArviZ if that is installed, which takes seconds and announces its next release.
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
         from corner import hist2d
 
     for index, run in enumerate(runs):
-        kept = run.weights > 1e-4 * run.weights.max()
+        is_kept = run.weights > _NEGLIGIBLE_WEIGHT * run.weights.max()
         hist2d(
-            x.values[index][kept],
-            y.values[index][kept],
-            weights=run.weights[kept],
-            range=[x.range, y.range],
+            x.samples[index][is_kept],
+            y.samples[index][is_kept],
+            weights=run.weights[is_kept],
+            range=[x.limits, y.limits],
             ax=axes,
-            bins=26,
-            smooth=0.9,
-            levels=_LEVELS,
+            bins=_JOINT_BINS,
+            smooth=_JOINT_SMOOTHING,
+            levels=_CONTOUR_LEVELS,
             color=run_colour(index),
             quiet=True,
             plot_datapoints=False,
@@ -75,42 +112,92 @@ def _draw_joint(axes: Axes, x: _Axis, y: _Axis, runs: Sequence[Posterior]) -> No
         )
     if y.truth is not None:
         axes.axhline(y.truth, color=TRUTH_COLOUR, linewidth=0.8)
-    axes.set_ylim(y.range)
+    axes.set_ylim(y.limits)
 
 
-def corner(*runs: Posterior, names: Sequence[str] | None = None, labels: Sequence[str] | None = None) -> Figure:
-    """The parameters that all the runs share, or these `names`.
+def _label_axis(axis: Axis, parameter: _Parameter) -> None:
+    """Give an axis its ticks and its label. No tick is so near an end that it would meet the next panel's."""
+    ticks = np.array(MaxNLocator(4).tick_values(*parameter.limits))
+    ticks = ticks[np.abs(ticks - np.mean(parameter.limits)) < 0.46 * np.ptp(parameter.limits)]
+    axis.set_ticks(ticks, [f"{tick:.9g}" for tick in np.round(ticks, 14)], fontsize=9, rotation=45)
+    label = parameter.title
+    if parameter.unit:
+        label += f"\n({parameter.unit})"
+    axis.set_label_text(label, fontsize=min(11, 135 / len(parameter.title)))
 
-    Contours hold 68 % and 95 %; lines mark a known truth.
-    """
-    shared = list(names or [name for name in runs[0].names if all(name in run.names for run in runs)])
-    if not shared:
-        raise ValueError("these runs have no parameter in common")
-    shown = [_Axis(name, runs) for name in (shared if names else shared[:_MOST_PARAMETERS])]
-    panel = max(_PANEL, 3.5 / len(shown))
-    size = len(shown) * panel + _MARGIN + 0.6
+
+def _draw_triangle(parameters: list[_Parameter], runs: Sequence[Posterior]) -> Figure:
+    """Only the lower triangle is made, and only its rim has ticks: they are most of what a large figure costs."""
+    count = len(parameters)
+    panel = max(_SMALLEST_PANEL, _SMALLEST_GRID / count)
+    size = count * panel + _LOWER_LEFT_MARGIN + _UPPER_RIGHT_MARGIN
     figure = NotebookFigure((size, size))
-    # Only the lower triangle is made, and only its rim has ticks: they are most of what a large figure costs.
-    for row, y in enumerate(shown):
-        for column, x in enumerate(shown[: row + 1]):
-            box = np.array(
-                [_MARGIN + column * panel, _MARGIN + (len(shown) - 1 - row) * panel, panel - _GAP, panel - _GAP]
-            )
-            axes = figure.add_axes(tuple(box / size))
+    for row, y in enumerate(parameters):
+        for column, x in enumerate(parameters[: row + 1]):
+            left = _LOWER_LEFT_MARGIN + column * panel
+            bottom = _LOWER_LEFT_MARGIN + (count - 1 - row) * panel
+            side = panel - _GAP
+            axes = figure.add_axes((left / size, bottom / size, side / size, side / size))
             if row == column:
                 _draw_marginal(axes, x, runs)
             else:
                 _draw_joint(axes, x, y, runs)
             if x.truth is not None:
                 axes.axvline(x.truth, color=TRUTH_COLOUR, linewidth=0.8)
-            axes.set_xlim(x.range)
-            for side, axis, on_rim in ((axes.xaxis, x, row == len(shown) - 1), (axes.yaxis, y, column == 0 < row)):
-                side.set_visible(on_rim)
-                if on_rim:
-                    side.set_ticks(
-                        axis.ticks, [f"{tick:.9g}" for tick in np.round(axis.ticks, 14)], fontsize=9, rotation=45
-                    )
-                    side.set_label_text(axis.label, fontsize=min(11, 135 / len(axis.name)))
-    if len(shown) < len(shared):
-        figure.text(0.95, 0.8, f"The first {len(shown)} of {len(shared)} parameters", ha="right", fontsize=24)
-    return finish(figure, runs, labels, loc="upper right", fontsize=min(10 + len(shown), 24))
+            axes.set_xlim(x.limits)
+
+            if row == count - 1:
+                _label_axis(axes.xaxis, x)
+            else:
+                axes.xaxis.set_visible(False)
+            if column == 0 and row > 0:
+                _label_axis(axes.yaxis, y)
+            else:
+                axes.yaxis.set_visible(False)
+    return figure
+
+
+def corner(*runs: Posterior, names: Sequence[str] | None = None, labels: Sequence[str] | None = None) -> Figure:
+    """Plot the marginal and joint posterior distributions of the parameters.
+
+    The contours hold 68 % and 95 % of the posterior. Lines mark the truth of simulated data.
+
+    Parameters
+    ----------
+    *runs : Posterior
+        The runs to compare.
+    names : sequence of str, optional
+        The free parameters to show. The default is the first 40 of those that all the runs share.
+    labels : sequence of str, optional
+        A name for each run. The default is its config's name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Its axes are the lower triangle's, row by row.
+
+    Raises
+    ------
+    ValueError
+        If the runs have no parameter in common.
+    KeyError
+        If one of `names` is not a free parameter of every run.
+
+    Examples
+    --------
+    >>> corner(posterior, names=["H2O", "CO"]).savefig("gases.pdf")
+    """
+    if names:
+        wanted = list(names)
+        shown = wanted
+    else:
+        wanted = [name for name in runs[0].names if all(name in run.names for run in runs)]
+        shown = wanted[:_MOST_PARAMETERS]
+    if not wanted:
+        raise ValueError("these runs have no parameter in common")
+    figure = _draw_triangle([_parameter(name, runs) for name in shown], runs)
+    if len(shown) < len(wanted):
+        figure.text(0.95, 0.8, f"The first {len(shown)} of {len(wanted)} parameters", ha="right", fontsize=24)
+    add_run_legend(figure, runs, labels, loc="upper right", ncols=1, fontsize=min(10 + len(shown), 24))
+    add_caveats(figure, runs)
+    return figure

@@ -1,156 +1,295 @@
-"""The data with the model's bands and the residuals: by phase, and by channel."""
+"""The data with the model's credible intervals and the residuals: as spectra, and as phase curves.
 
-import math
+`points` are indices into the arrays of a posterior's group `given`. Light curves are shown without their baselines.
+"""
+
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 from matplotlib.ticker import MaxNLocator
 
 from ..posterior.formatting import plot_text
 from ..posterior.posterior import Posterior
 from ..posterior.statistics import evenly
-from .style import PPM, NotebookFigure, draw_bands, draw_binned, draw_stated_curve, finish, run_colour, unbroken
+from .style import (
+    MANY_POINTS,
+    PPM,
+    NotebookFigure,
+    add_caveats,
+    add_run_legend,
+    draw_binned_intervals,
+    draw_intervals,
+    draw_stated_curve,
+    emission_band_count,
+    grid_shape,
+    observation_kinds,
+    run_colour,
+    split_at_gaps,
+)
 
 _MOST_PANELS = 24
-_GAP = 1.6  # wavelengths further apart than this ratio get their own axes
+_SPECTRUM_SIZE = (3.7, 2.3)  # inches, of one panel
+_PHASE_CURVE_SIZE = (2.6, 2.3)
+_ENLARGEMENT = {1: 1.8, 2: 1.3}  # of the panels, if there are only so many
+_AXIS_BREAK = 1.6  # a spectrum's axis is broken between wavelengths that are further apart than this ratio
+_LEAST_RESIDUAL_RANGE = 3.5  # σ
 
 
-def _grid(count: int, columns: int, size: tuple[float, float]) -> tuple[Figure, list[Any]]:
-    rows = math.ceil(count / columns)
-    columns = math.ceil(count / rows)
-    scale = 1.8 if count == 1 else 1.3 if count == 2 else 1
-    width, height = scale * size[0] * columns + 0.6, scale * size[1] * rows + 1.0
+class _Panel(NamedTuple):
+    """Axes for the flux, over smaller ones for the residuals."""
+
+    flux: Axes
+    residuals: Axes
+
+
+def _figure_with_cells(count: int, most_columns: int, size: tuple[float, float]) -> tuple[Figure, list[SubplotSpec]]:
+    """A figure with a cell of `size` (width, height) for each panel. Its margins are fixed in inches."""
+    rows, columns = grid_shape(count, most_columns)
+    enlargement = _ENLARGEMENT.get(count, 1)
+    width = enlargement * size[0] * columns + 0.6
+    height = enlargement * size[1] * rows + 1.0
     figure = NotebookFigure((width, height))
-    margins = {"left": 0.95 / width, "right": 1 - 0.55 / width, "bottom": 0.7 / height, "top": 1 - 0.75 / height}
-    grid = figure.add_gridspec(rows, columns, wspace=0.36, hspace=0.3, **margins)
-    figure.supylabel("Planet / star (ppm), and residuals (σ)", x=0.1 / width)
-    return figure, [grid[divmod(index, columns)] for index in range(count)]
-
-
-def _pair(figure: Figure, cell: Any) -> tuple[Axes, Axes]:
-    """Axes for the values, over smaller ones for the residuals."""
-    upper, lower = cell.subgridspec(2, 1, height_ratios=(3, 1), hspace=0).subplots(sharex=True)
-    lower.axhspan(-1, 1, color="0.92", zorder=0)
-    lower.axhline(0, color="0.6", linewidth=0.6)
-    upper.yaxis.set_major_locator(MaxNLocator(4))
-    for axes in (upper, lower):
-        axes.tick_params(labelsize=8, direction="in")
-    return upper, lower
-
-
-def _draw_data(
-    upper: Axes, lower: Axes, run: Posterior, chosen: np.ndarray, x: np.ndarray, colour: str, as_curve: bool = False
-) -> None:
-    """The residuals of a run's best fit, and, if this is the first run, the data."""
-    data, small = run.given, len(x) > 80
-    if colour == run_colour(0):
-        errors = np.array([data["error_low"][chosen], data["error_high"][chosen]]) * PPM
-        values = (data["value"] - run.given["baseline"])[chosen] * PPM
-        shade, size, width, order = ("0.5", 1, 0.3, 1) if small else ("0.1", 2.8, 0.8, 3)
-        if as_curve:
-            draw_stated_curve(upper, x, values, errors[0])
-        else:
-            upper.errorbar(x, values, errors, fmt="o", color=shade, markersize=size, elinewidth=width, zorder=order)
-    lower.plot(
-        x, run.given["residuals"][chosen], "-" if as_curve else "o", color=colour, markersize=1 if small else 2.4
+    grid = figure.add_gridspec(
+        rows,
+        columns,
+        left=0.95 / width,
+        right=1 - 0.55 / width,
+        bottom=0.7 / height,
+        top=1 - 0.75 / height,
+        wspace=0.36,
+        hspace=0.3,
     )
-    limit = max(3.5, 1.15 * np.abs(run.given["residuals"]).max(), lower.get_ylim()[1] if colour != run_colour(0) else 0)
-    lower.set(ylim=(-limit, limit), yticks=[-round(limit / 1.75), round(limit / 1.75)])
+    figure.supylabel("Planet / star (ppm), and residuals (σ)", x=0.1 / width)
+    return figure, [grid[index] for index in range(count)]
 
 
-def _model(run: Posterior, chosen: np.ndarray) -> np.ndarray:
-    return (run.given["quantiles"][:, chosen] - run.given["baseline"][chosen]) * PPM
+def _add_panel(cell: SubplotSpec) -> _Panel:
+    grid = cell.subgridspec(2, 1, height_ratios=(3, 1), hspace=0)
+    panel = _Panel(*grid.subplots(sharex=True, squeeze=False)[:, 0])
+    panel.residuals.axhspan(-1, 1, color="0.92", zorder=0)
+    panel.residuals.axhline(0, color="0.6", linewidth=0.6)
+    panel.flux.yaxis.set_major_locator(MaxNLocator(4))
+    for axes in panel:
+        axes.tick_params(labelsize=8, direction="in")
+    return panel
 
 
-def _draw_spectrum(upper: Axes, run: Posterior, chosen: np.ndarray, colour: str) -> None:
-    for observation in np.unique(run.given["observation"][chosen]):
-        own = chosen[run.given["observation"][chosen] == observation]
-        draw_binned(upper, run.given["wavelength"][own], run.given["width"][own], _model(run, own), colour)
+def _set_title(panel: _Panel, title: str) -> None:
+    panel.flux.set_title(title, fontsize=10, loc="left", pad=3)
 
 
-def _at_moment(run: Posterior, moment: float, transit: bool, span: np.ndarray) -> np.ndarray:
+def _model_quantiles(run: Posterior, points: np.ndarray) -> np.ndarray:
+    """The model at these points, in ppm (quantile, point)."""
+    return (run.given["quantiles"][:, points] - run.given["baseline"][points]) * PPM
+
+
+def _draw_data(axes: Axes, run: Posterior, points: np.ndarray, x: np.ndarray, as_curve: bool = False) -> None:
+    """The data with their errors. Many points are drawn small and pale, behind the model's median."""
     data = run.given
-    inside = (span[0] <= data["wavelength"]) & (data["wavelength"] <= span[1])
-    return np.flatnonzero((np.abs(data["moment"] - moment) < 1e-6) & (data["is_transit"] == transit) & inside)
+    values = (data["value"][points] - data["baseline"][points]) * PPM
+    errors = np.array([data["error_low"][points], data["error_high"][points]]) * PPM
+    if as_curve:
+        draw_stated_curve(axes, x, values, errors[0])
+    elif len(points) > MANY_POINTS:
+        axes.errorbar(x, values, errors, fmt="o", color="0.5", markersize=1, elinewidth=0.3, zorder=1)
+    else:
+        axes.errorbar(x, values, errors, fmt="o", color="0.1", markersize=2.8, elinewidth=0.8, zorder=3)
+
+
+def _draw_residuals(
+    axes: Axes, run: Posterior, run_index: int, points: np.ndarray, x: np.ndarray, as_curve: bool = False
+) -> None:
+    """The best fit's residuals, in σ. Their axis holds those of all the run's data, so that panels can be compared."""
+    residuals = run.given["residuals"]
+    size = 1 if len(points) > MANY_POINTS else 2.4
+    axes.plot(x, residuals[points], "-" if as_curve else "o", color=run_colour(run_index), markersize=size)
+    limit = max(_LEAST_RESIDUAL_RANGE, 1.15 * np.abs(residuals).max())
+    if run_index > 0:  # the earlier runs' residuals must stay in sight
+        limit = max(limit, axes.get_ylim()[1])
+    tick = round(limit / 1.75)
+    axes.set(ylim=(-limit, limit), yticks=[-tick, tick])
+
+
+def _choose_spectra(run: Posterior) -> tuple[np.ndarray, int]:
+    """One point of each spectrum that gets a panel, and the number of spectra that there are."""
+    data = run.given
+    kind_of_point = np.array(observation_kinds(run))[data["observation"]]
+    # Of a curve that is given by its coefficients, only the eclipse is a spectrum that the user would know.
+    candidates = np.flatnonzero((kind_of_point != "harmonics") | (data["moment"] == 0.5))
+    _, first_in_group = np.unique(data["phase_group"][candidates], return_index=True)
+    first_points = candidates[first_in_group]
+
+    # Transits and eclipses are in no other plot, so they always get a panel. The phases are thinned to make space.
+    is_always_shown = np.isin(kind_of_point[first_points], ["transit", "eclipse"])
+    of_phases = first_points[~is_always_shown]
+    of_phases = of_phases[np.argsort(data["phase"][of_phases] % 1, kind="stable")]
+    of_phases = of_phases[evenly(len(of_phases), _MOST_PANELS - 2)]
+    return np.append(of_phases, first_points[is_always_shown]), len(first_points)
+
+
+def _split_at_axis_break(wavelengths: np.ndarray) -> list[np.ndarray]:
+    """Sorted wavelengths in one piece; or in two, if their widest gap calls for a broken axis."""
+    ratios = wavelengths[1:] / wavelengths[:-1]
+    if len(ratios) and ratios.max() > _AXIS_BREAK:
+        return np.split(wavelengths, [ratios.argmax() + 1])
+    return [wavelengths]
+
+
+def _same_spectrum(run: Posterior, first: Posterior, point: int, wavelengths: np.ndarray) -> np.ndarray:
+    """A run's points that were seen together with a `point` of the `first` run, within these sorted wavelengths."""
+    data = run.given
+    is_chosen = np.abs(data["moment"] - first.given["moment"][point]) < 1e-6
+    is_chosen &= data["is_transit"] == first.given["is_transit"][point]
+    # Equal moments on different clocks are not the same phase.
+    is_chosen &= np.abs(data["phase"] - first.given["phase"][point]) < 0.25
+    is_chosen &= (wavelengths[0] <= data["wavelength"]) & (data["wavelength"] <= wavelengths[-1])
+    return np.flatnonzero(is_chosen)
+
+
+def _draw_spectrum(panel: _Panel, run: Posterior, run_index: int, points: np.ndarray) -> None:
+    """One run's model and residuals at one phase. The first run's data are drawn too."""
+    data = run.given
+    for observation in np.unique(data["observation"][points]):
+        observed = points[data["observation"][points] == observation]
+        quantiles = _model_quantiles(run, observed)
+        draw_binned_intervals(
+            panel.flux, data["wavelength"][observed], data["width"][observed], quantiles, run_colour(run_index)
+        )
+    wavelength = data["wavelength"][points]
+    if run_index == 0:
+        _draw_data(panel.flux, run, points, wavelength)
+    _draw_residuals(panel.residuals, run, run_index, points, wavelength)
+
+
+def _draw_spectrum_cell(cell: SubplotSpec, runs: Sequence[Posterior], point: int) -> None:
+    """All the runs, in the spectrum to which this point of the first run belongs."""
+    data = runs[0].given
+    in_spectrum = data["phase_group"] == data["phase_group"][point]
+    pieces = _split_at_axis_break(np.unique(data["wavelength"][in_spectrum]))
+    grid = cell.subgridspec(1, len(pieces), width_ratios=[len(piece) ** 0.5 for piece in pieces], wspace=0.05)
+    for column, wavelengths in enumerate(pieces):
+        panel = _add_panel(grid[column])
+        for index, run in enumerate(runs):
+            _draw_spectrum(panel, run, index, _same_spectrum(run, runs[0], point, wavelengths))
+        panel.residuals.xaxis.set_major_locator(MaxNLocator(2 + min(len(wavelengths) // 5, 4)))
+        if column > 0:
+            panel.flux.yaxis.tick_right()
+            panel.residuals.set_yticks([])
+        elif data["is_transit"][point]:
+            _set_title(panel, "Transit depth")
+        else:
+            _set_title(panel, f"Phase {data['phase'][point].round(4) % 1:.4g}")
 
 
 def spectra(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
-    """The spectrum at each phase of the first run's data, and the transit, with 68 % and 95 % bands."""
-    data = runs[0].given
-    kinds = [own["kind"] for own in runs[0].info["by_observation"].values()]
-    # Of a curve that is given by its coefficients, only the eclipse is a spectrum that the user would know.
-    is_stated_curve = np.isin(kinds, ["harmonics"])[data["observation"]]
-    candidates = np.flatnonzero(~is_stated_curve | (data["moment"] == 0.5))
-    groups, firsts = np.unique(data["phase_group"][candidates], return_index=True)
-    firsts = candidates[firsts]
-    is_alone = np.isin(kinds, ["transit", "eclipse"])[data["observation"][firsts]]  # no other plot shows these
-    others = firsts[~is_alone][np.argsort(data["phase"][firsts[~is_alone]] % 1, kind="stable")]
-    firsts = np.append(others[evenly(len(others), _MOST_PANELS - 2)], firsts[is_alone])
-    figure, cells = _grid(len(firsts), 4 if len(firsts) != 9 else 3, (3.7, 2.3))
-    for first, cell in zip(firsts, cells):
-        transit, here = data["is_transit"][first], data["phase_group"] == data["phase_group"][first]
-        wavelengths = np.unique(data["wavelength"][here])
-        ratios = wavelengths[1:] / wavelengths[:-1]
-        pieces = np.split(wavelengths, [ratios.argmax() + 1] if len(ratios) and ratios.max() > _GAP else [])
-        parts = cell.subgridspec(1, len(pieces), width_ratios=[len(piece) ** 0.5 for piece in pieces], wspace=0.05)
-        for side, piece in enumerate(pieces):
-            upper, lower = _pair(figure, parts[side])
-            for index, run in enumerate(runs):
-                chosen = _at_moment(run, data["moment"][first], transit, piece[[0, -1]])
-                chosen = chosen[np.abs(run.given["phase"][chosen] - data["phase"][first]) < 0.25]
-                _draw_spectrum(upper, run, chosen, run_colour(index))
-                _draw_data(upper, lower, run, chosen, run.given["wavelength"][chosen], run_colour(index))
-            lower.xaxis.set_major_locator(MaxNLocator(2 + min(len(piece) // 5, 4)))
-            if side:
-                upper.yaxis.tick_right()
-                lower.set_yticks([])
-            else:
-                title = "Transit depth" if transit else f"Phase {data['phase'][first].round(4) % 1:.4g}"
-                upper.set_title(title, fontsize=10, loc="left", pad=3)
-    shown = f" ({len(firsts)} of {len(groups)} phases; `images` has them all)" if len(firsts) < len(groups) else ""
-    figure.supxlabel(f"Wavelength (µm){shown}")
-    return finish(figure, runs, labels, loc="upper center", ncols=4)
+    """Plot the emission spectrum at each phase, and the transmission spectrum.
+
+    The models have 68 % and 95 % bands, and the residuals are those of the best fit.
+
+    Parameters
+    ----------
+    *runs : Posterior
+        The runs to compare. The data and the phases are those of the first.
+    labels : sequence of str, optional
+        A name for each run. The default is its config's name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each of up to 22 phases, and for any transit and eclipse.
+    """
+    first_points, total = _choose_spectra(runs[0])
+    count = len(first_points)
+    figure, cells = _figure_with_cells(count, most_columns=3 if count == 9 else 4, size=_SPECTRUM_SIZE)
+    for point, cell in zip(first_points, cells):
+        _draw_spectrum_cell(cell, runs, point)
+    label = "Wavelength (µm)"
+    if count < total:
+        label += f" ({count} of {total} phases; `images` has them all)"
+    figure.supxlabel(label)
+    add_run_legend(figure, runs, labels, loc="upper center")
+    add_caveats(figure, runs)
+    return figure
 
 
-def _draw_curve(upper: Axes, lower: Axes, run: Posterior, curve: int, colour: str) -> None:
-    points = np.flatnonzero(run.given["band"] == run.curves["band"][curve])
-    points = points[np.argsort(run.given["phase"][points] % 1, kind="stable")]
-    phases, source = run.given["phase"][points] % 1, run.info["observations"][run.given["observation"][points[0]]]
-    kind = run.info["by_observation"][source]["kind"]
-    if kind == "light_curve":  # with its eclipse
-        for own in unbroken(phases):
-            draw_bands(upper, phases[own], _model(run, points[own]), colour)
+def _draw_phase_curve(panel: _Panel, run: Posterior, run_index: int, curve: int) -> None:
+    """One run's model and residuals in the band of one of its stored curves. The first run's data are drawn too."""
+    data = run.given
+    colour = run_colour(run_index)
+    points = np.flatnonzero(data["band"] == run.curves["band"][curve])
+    points = points[np.argsort(data["phase"][points] % 1, kind="stable")]
+    phases = data["phase"][points] % 1
+    kind = observation_kinds(run)[data["observation"][points[0]]]
+    if kind == "light_curve":  # the stored curve has no eclipse, so the model is drawn at the data's times
+        for segment in split_at_gaps(phases):
+            draw_intervals(panel.flux, phases[segment], _model_quantiles(run, points[segment]), colour)
     else:
-        draw_bands(upper, run.curves["phase"], run.curves["quantiles"][:, :, curve] * PPM, colour)
-    _draw_data(upper, lower, run, points, phases, colour, as_curve=kind == "harmonics")
+        draw_intervals(panel.flux, run.curves["phase"], run.curves["quantiles"][:, :, curve] * PPM, colour)
+    as_curve = kind == "harmonics"
+    if run_index == 0:
+        _draw_data(panel.flux, run, points, phases, as_curve)
+    _draw_residuals(panel.residuals, run, run_index, points, phases, as_curve)
+
+
+def _phase_curve_title(run: Posterior, curve: int) -> str:
+    """The wavelength; and, if there are several observations, the start of this one's name."""
+    title = f"{run.curves['wavelength'][curve]:.4g} µm"
+    names = run.info["observations"]
+    if len(names) > 1:
+        in_band = run.given["band"] == run.curves["band"][curve]
+        name = names[run.given["observation"][in_band][0]]
+        title += f", {plot_text(name[:16])}"
+    return title
+
+
+def _draw_phase_curve_cell(cell: SubplotSpec, runs: Sequence[Posterior], curve: int) -> None:
+    """One of the first run's stored curves, with those of the other runs that have the same wavelength."""
+    first = runs[0]
+    panel = _add_panel(cell)
+    _draw_phase_curve(panel, first, 0, curve)
+    for index, run in enumerate(runs[1:], start=1):
+        matches = np.flatnonzero(run.curves["wavelength"] == first.curves["wavelength"][curve])
+        if len(matches):
+            _draw_phase_curve(panel, run, index, matches[0])
+    _set_title(panel, _phase_curve_title(first, curve))
+    panel.residuals.set(xlim=(-0.03, 1.03), xticks=[0, 0.25, 0.5, 0.75, 1], xticklabels=["0", "", "0.5", "", "1"])
 
 
 def phase_curves(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
-    """The phase curve in each channel of the first run's data, folded, with 68 % and 95 % bands."""
-    data, curves = runs[0].given, runs[0].curves
-    chosen = evenly(len(curves["band"]), _MOST_PANELS)
-    if not len(chosen):
+    """Plot the folded phase curve in each channel.
+
+    The models have 68 % and 95 % bands, and the residuals are those of the best fit.
+
+    Parameters
+    ----------
+    *runs : Posterior
+        The runs to compare. The data and the channels are those of the first.
+    labels : sequence of str, optional
+        A name for each run. The default is its config's name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each of up to 24 channels; or a note, if the data are a transit alone.
+    """
+    curves = evenly(len(runs[0].curves["band"]), _MOST_PANELS)
+    count = len(curves)
+    if count == 0:
         note = NotebookFigure((5, 1.2))
         note.text(0.5, 0.5, "These data are a transit alone, so there is no phase curve.", ha="center")
         return note
-    figure, cells = _grid(len(chosen), 6 if len(chosen) > 12 else 4, (2.6, 2.3))
-    for curve, cell in zip(chosen, cells):
-        upper, lower = _pair(figure, cell)
-        wavelength = curves["wavelength"][curve]
-        for index, run in enumerate(runs):
-            same = np.flatnonzero(run.curves["wavelength"] == wavelength) if index else [curve]
-            for own in same[:1]:
-                _draw_curve(upper, lower, run, own, run_colour(index))
-        names = runs[0].info["observations"]
-        source = names[data["observation"][data["band"] == curves["band"][curve]][0]]
-        upper.set_title(
-            f"{wavelength:.4g} µm" + f", {plot_text(source[:16])}" * (len(names) > 1), fontsize=10, loc="left", pad=3
-        )
-        lower.set(xlim=(-0.03, 1.03), xticks=[0, 0.25, 0.5, 0.75, 1], xticklabels=["0", "", "0.5", "", "1"])
-    total = len(np.unique(data["band"][~data["is_transit"]]))
-    shown = f" ({len(chosen)} of {total} channels; `images` has them all)" if len(chosen) < total else ""
-    figure.supxlabel(f"Orbital phase{shown}")
-    return finish(figure, runs, labels, loc="upper center", ncols=4)
+    figure, cells = _figure_with_cells(count, most_columns=6 if count > 12 else 4, size=_PHASE_CURVE_SIZE)
+    for curve, cell in zip(curves, cells):
+        _draw_phase_curve_cell(cell, runs, curve)
+    label = "Orbital phase"
+    total = emission_band_count(runs[0])
+    if count < total:
+        label += f" ({count} of {total} channels; `images` has them all)"
+    figure.supxlabel(label)
+    add_run_legend(figure, runs, labels, loc="upper center")
+    add_caveats(figure, runs)
+    return figure

@@ -1,74 +1,134 @@
-"""The planet's faces, and a cut round its equator."""
+"""Temperature maps: the planet's disc through an orbit, and a cut round its equator."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.figure import Figure
 
 from forward.surface.base import seen_at
 
-from ..posterior.contribution import unseen_layers
+from ..posterior.contribution import too_deep_to_see, too_high_to_see
 from ..posterior.formats import MAP_LATITUDE, MAP_LONGITUDE
 from ..posterior.posterior import Posterior
-from .style import finish, names_of, needing, panels
+from ..posterior.statistics import HIGH_68, LOW_68, MEDIAN
+from .style import add_caveats, panels, require_stored, run_names, runs_are_named
 
-_FACES = range(0, 72, 9)  # of the stored phases: every eighth of the orbit
-_LONGITUDES = {"day": 0, "spot": 0, "evening": 90, "morning": -90, "term": 90, "night": 180}
+_SHOWN_PHASES = range(0, 72, 9)  # indices of the stored phases: every eighth of the orbit
+_PIXELS = 301  # across the disc
+_CONTOURS = 24
+# Where each region is taken to lie, in degrees east. The terminator lies as far to the west too.
+_REGION_LONGITUDES = {"day": 0, "spot": 0, "evening": 90, "morning": -90, "term": 90, "night": 180}
 
 
-def _face(run: Posterior, index: int) -> np.ndarray:
-    """An image of the map at one of the stored phases, with north in the last row and NaN for the sky."""
-    x, y = np.meshgrid(*[np.linspace(-1, 1, 301)] * 2)
-    view = np.radians(run.curves["longitude"][index]), np.radians(run.curves["inclination"])
-    longitude, latitude = np.degrees(seen_at(x, y, *view))
+def _disc_image(run: Posterior, phase_index: int) -> np.ndarray:
+    """The map as it is seen at one of the stored phases, in K, with north in the last row and NaN off the disc."""
+    across = np.linspace(-1, 1, _PIXELS)
+    x, y = np.meshgrid(across, across)
+    sub_observer_longitude = np.radians(run.curves["longitude"][phase_index])
+    inclination = np.radians(run.curves["inclination"])
+    longitude, latitude = np.degrees(seen_at(x, y, sub_observer_longitude, inclination))
+    # The map's cells are one degree wide.
     rows = np.rint(latitude - MAP_LATITUDE[0]).astype(int).clip(0, len(MAP_LATITUDE) - 1)
     columns = np.rint(longitude - MAP_LONGITUDE[0]).astype(int) % len(MAP_LONGITUDE)
     return np.where(x**2 + y**2 < 1, run.curves["map"][rows, columns], np.nan)
 
 
 def planet(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
-    """The planet as we see it through an orbit, at the best fit: a row for each run, with north up and east right."""
-    figure, all_axes = panels(len(runs) * len(_FACES), len(_FACES), (1.5, 1.45))
-    temperatures = [run.curves["map"] for run in runs]
-    scale = Normalize(0.75 * np.min(temperatures), 1.05 * np.max(temperatures))
+    """Plot the best fit's brightness temperature on the planet's disc, as we see it through an orbit.
+
+    North is up, and east is to the right.
+
+    Parameters
+    ----------
+    *runs : Posterior
+        The runs to compare. They share one colour scale.
+    labels : sequence of str, optional
+        A name for each run. The default is its config's name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A row of eight phases for each run.
+    """
+    columns = len(_SHOWN_PHASES)
+    figure, all_axes = panels(len(runs) * columns, most_columns=columns, size=(1.5, 1.45))
+    maps = [run.curves["map"] for run in runs]
+    colour_scale = Normalize(0.75 * np.min(maps), 1.05 * np.max(maps))
     for row, run in enumerate(runs):
-        curves, own = run.curves, all_axes[row * len(_FACES) :]
-        for face, axes in zip(_FACES, own):
-            image = axes.imshow(_face(run, face), origin="lower", cmap="inferno", norm=scale)
+        row_axes = all_axes[row * columns : (row + 1) * columns]
+        for phase_index, axes in zip(_SHOWN_PHASES, row_axes):
+            image = axes.imshow(_disc_image(run, phase_index), origin="lower", cmap="inferno", norm=colour_scale)
             axes.set(xticks=[], yticks=[], frame_on=False)
-            axes.set_title("" if row else f"Phase {curves['phase'][face]:g}", fontsize=10)
-        if len(runs) > 1 or labels:
-            own[0].set_ylabel(names_of(runs, labels)[row])
+            if row == 0:
+                axes.set_title(f"Phase {run.curves['phase'][phase_index]:g}", fontsize=10)
+        if runs_are_named(runs, labels):
+            row_axes[0].set_ylabel(run_names(runs, labels)[row])
     figure.colorbar(image, ax=all_axes, label="Photosphere (K)", pad=0.015, aspect=12 * len(runs))
-    return finish(figure, runs, labels, loc="none")
+    add_caveats(figure, runs)
+    return figure
 
 
-def _unseen(run: Posterior) -> np.ndarray:
-    """(longitude, layer), as in the nearest region."""
-    east, regions = run.profiles["longitude"][:, None], run.info["regions"]
-    east = np.where(np.array(regions) == "term", np.abs(east), east)
-    nearest = np.abs((east - [_LONGITUDES[name] for name in regions] + 180) % 360 - 180).argmin(axis=1)
-    return (unseen_layers(run) | unseen_layers(run, above=True))[nearest]
+def _unseen_round_equator(run: Posterior) -> np.ndarray:
+    """Which layers the data do not see, (longitude, layer). Each longitude takes those of the nearest region."""
+    longitude = run.profiles["longitude"]
+    distances = []
+    for region in run.info["regions"]:
+        east = np.abs(longitude) if region == "term" else longitude
+        distances.append(np.abs((east - _REGION_LONGITUDES[region] + 180) % 360 - 180))
+    nearest_region = np.argmin(distances, axis=0)
+    contributions = run.profiles["contribution"]
+    is_unseen = too_deep_to_see(contributions) | too_high_to_see(contributions)
+    return is_unseen[nearest_region]
+
+
+def _draw_equator(figure: Figure, axes: Axes, run: Posterior, values: np.ndarray, colour_map: str, label: str) -> None:
+    """Contours of `values` (longitude, level), with the layers that the data do not see greyed out."""
+    longitude = run.profiles["longitude"]
+    pressure = run.profiles["pressure"]
+    contours = axes.contourf(longitude, pressure[run.profiles["levels"]], values.T, _CONTOURS, cmap=colour_map)
+    is_unseen = _unseen_round_equator(run)
+    if is_unseen.any():
+        axes.contourf(longitude, pressure, is_unseen.T, [0.5, 1.5], cmap=ListedColormap(["0.85"]), alpha=0.6)
+    figure.colorbar(contours, ax=axes, label=label)
+    axes.set_yscale("log")
+    axes.set_ylim(pressure[-1], pressure[0])
+    axes.set_xticks(range(-135, 180, 45))
+    axes.set_xlabel("Longitude (degrees east)")
 
 
 def equator(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
-    """The median temperature by longitude and pressure, and half of its 68 % interval: a row for each run."""
-    needing(runs, "profiles", "equator")
-    figure, all_axes = panels(2 * len(runs), 2, (6, 3.6), sharex=True, sharey=True)
-    for row, (run, name) in enumerate(zip(runs, names_of(runs, labels))):
-        east, pressure, quantiles = (run.profiles[key] for key in ("longitude", "pressure", "equator"))
-        shown = (
-            (quantiles[2], "inferno", "Temperature (K)"),
-            ((quantiles[3] - quantiles[1]) / 2, "viridis", "Uncertainty (K)"),
-        )
-        for axes, (values, colours, label) in zip(all_axes[2 * row :], shown):
-            drawn = axes.contourf(east, pressure[run.profiles["levels"]], values.T, 24, cmap=colours)
-            if (unseen := _unseen(run)).any():
-                axes.contourf(east, pressure, unseen.T, [0.5, 1.5], cmap=ListedColormap(["0.85"]), alpha=0.6)
-            figure.colorbar(drawn, ax=axes, label=label)
-            axes.set(
-                yscale="log", ylim=pressure[[-1, 0]], xticks=range(-135, 180, 45), xlabel="Longitude (degrees east)"
-            )
-        all_axes[2 * row].set(ylabel="Pressure (bar)", title=name if len(runs) > 1 or labels else "")
-    return finish(figure, runs, labels, loc="none")
+    """Plot the temperature round the equator, by longitude and pressure.
+
+    Layers that the data do not see are greyed out.
+
+    Parameters
+    ----------
+    *runs : Posterior
+        The runs to compare.
+    labels : sequence of str, optional
+        A name for each run. The default is its config's name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A row for each run: the median temperature, and half of its 68 % interval.
+
+    Raises
+    ------
+    ValueError
+        If a posterior is of format 1, which lacks these temperatures.
+    """
+    require_stored(runs, "profiles", "equator")
+    figure, all_axes = panels(2 * len(runs), most_columns=2, size=(6, 3.6), sharex=True, sharey=True)
+    for run, name, left, right in zip(runs, run_names(runs, labels), all_axes[::2], all_axes[1::2]):
+        quantiles = run.profiles["equator"]
+        uncertainty = (quantiles[HIGH_68] - quantiles[LOW_68]) / 2
+        _draw_equator(figure, left, run, quantiles[MEDIAN], "inferno", "Temperature (K)")
+        _draw_equator(figure, right, run, uncertainty, "viridis", "Uncertainty (K)")
+        left.set_ylabel("Pressure (bar)")
+        if runs_are_named(runs, labels):
+            left.set_title(name)
+    add_caveats(figure, runs)
+    return figure

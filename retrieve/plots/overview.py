@@ -1,42 +1,60 @@
-"""All of the data at a glance: summed over wavelength, and as images."""
+"""All of the data at a glance: as white light curves, and as images by phase and wavelength."""
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.colors import CenteredNorm, PowerNorm
+from matplotlib.colors import CenteredNorm, Normalize, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
+from matplotlib.image import AxesImage
 
 from ..posterior.formatting import plot_text
 from ..posterior.posterior import Posterior
 from ..posterior.statistics import evenly
 from ..posterior.white_light import SEVERAL_OBSERVATIONS, phase_resolved
-from .style import PPM, NotebookFigure, draw_bands, draw_stated_curve, finish, names_of, panels, run_colour, unbroken
+from .style import (
+    DATA_COLOUR,
+    PPM,
+    NotebookFigure,
+    add_caveats,
+    add_run_legend,
+    draw_intervals,
+    draw_stated_curve,
+    observation_kinds,
+    panels,
+    run_colour,
+    run_names,
+    runs_are_named,
+    split_at_gaps,
+)
 
 _MOST_WHITE_CURVES = 24
+_LARGEST_RESIDUAL = 4  # σ, at the ends of the images' colour scale
+_PHASE_TICKS = 5
+_WAVELENGTH_TICKS = 7
 
 
-def _kinds(run: Posterior) -> list[str]:
-    return [about["kind"] for about in run.info["by_observation"].values()]
-
-
-def _name(run: Posterior, observation: int) -> str:
-    return "" if observation == SEVERAL_OBSERVATIONS else plot_text(run.info["observations"][observation])
+def _observation_name(run: Posterior, observation: int) -> str:
+    if observation == SEVERAL_OBSERVATIONS:
+        return ""
+    return plot_text(run.info["observations"][observation])
 
 
 def _white_title(run: Posterior, curve: int) -> str:
+    """The observation and the wavelengths of a white light curve. Curves of different runs are matched by this."""
     shortest, longest = run.white["wavelength"][curve]
     span = f"{shortest:.3g}–{longest:.3g}" if longest > shortest else f"{shortest:.3g}"
-    return f"{_name(run, run.white['observation'][curve])} {span} µm".strip()
+    name = _observation_name(run, run.white["observation"][curve])
+    return f"{name} {span} µm".strip()
 
 
-def _draw_white_curve(upper: Axes, lower: Axes, run: Posterior, curve: int, index: int) -> None:
-    """The model and the residuals of the run with this index. The first run's data are drawn too."""
+def _draw_white_curve(flux_axes: Axes, residual_axes: Axes, run: Posterior, run_index: int, curve: int) -> None:
+    """One run's model and residuals, in ppm. The first run's data are drawn too."""
     white = run.white
-    colour = run_colour(index)
+    colour = run_colour(run_index)
     points = np.flatnonzero(white["curve"] == curve)
     points = points[np.argsort(white["phase"][points] % 1)]
     phase = white["phase"][points] % 1
@@ -44,101 +62,179 @@ def _draw_white_curve(upper: Axes, lower: Axes, run: Posterior, curve: int, inde
     errors = white["error"][points] * PPM
     residuals = values - white["best"][points] * PPM
     observation = white["observation"][curve]
-    kind = "phase_curve" if observation == SEVERAL_OBSERVATIONS else _kinds(run)[observation]
+    kind = "phase_curve" if observation == SEVERAL_OBSERVATIONS else observation_kinds(run)[observation]
 
     has_whole_curve = "curves" in white and np.isfinite(white["curves"][..., curve]).all()
     if has_whole_curve and kind != "light_curve":
-        draw_bands(upper, run.curves["phase"], white["curves"][..., curve] * PPM, colour)
-    else:  # at the data's own times, with the eclipse
-        for stretch in unbroken(phase):
-            draw_bands(upper, phase[stretch], white["quantiles"][:, points[stretch]] * PPM, colour)
+        draw_intervals(flux_axes, run.curves["phase"], white["curves"][..., curve] * PPM, colour)
+    else:  # the model is drawn at the data's times, where a light curve has its eclipse
+        for segment in split_at_gaps(phase):
+            draw_intervals(flux_axes, phase[segment], white["quantiles"][:, points[segment]] * PPM, colour)
 
     if kind == "harmonics":
-        lower.fill_between(phase, residuals - errors, residuals + errors, color=colour, alpha=0.3, linewidth=0)
-        lower.plot(phase, residuals, color=colour, linewidth=1)
-        if index == 0:
-            draw_stated_curve(upper, phase, values, errors)
-            upper.legend(frameon=False, fontsize=8, loc="lower center")
+        residual_axes.fill_between(phase, residuals - errors, residuals + errors, color=colour, alpha=0.3, linewidth=0)
+        residual_axes.plot(phase, residuals, color=colour, linewidth=1)
+        if run_index == 0:
+            draw_stated_curve(flux_axes, phase, values, errors)
+            flux_axes.legend(frameon=False, fontsize=8, loc="lower center")
         return
     size = 2 if len(points) > 40 else 3.5
-    lower.errorbar(phase, residuals, errors, fmt="o", color=colour, markersize=size, elinewidth=0.7)
-    if index == 0:
-        upper.errorbar(phase, values, errors, fmt="o", color="0.15", markersize=size, elinewidth=0.8, zorder=3)
+    residual_axes.errorbar(phase, residuals, errors, fmt="o", color=colour, markersize=size, elinewidth=0.7)
+    if run_index == 0:
+        flux_axes.errorbar(phase, values, errors, fmt="o", color=DATA_COLOUR, markersize=size, elinewidth=0.8, zorder=3)
+
+
+def _draw_white_cell(cell: SubplotSpec, runs: Sequence[Posterior], curve: int) -> None:
+    """One of the first run's white light curves, with the same curve of the other runs that have it."""
+    first = runs[0]
+    grid = cell.subgridspec(2, 1, height_ratios=(3, 1), hspace=0)
+    flux_axes, residual_axes = grid.subplots(sharex=True, squeeze=False)[:, 0]
+    title = _white_title(first, curve)
+    _draw_white_curve(flux_axes, residual_axes, first, 0, curve)
+    for index, run in enumerate(runs[1:], start=1):
+        titles = [_white_title(run, other) for other in range(len(run.white["observation"]))]
+        if title in titles:
+            _draw_white_curve(flux_axes, residual_axes, run, index, titles.index(title))
+
+    phases_left_out = first.white["incomplete"][curve]
+    if phases_left_out > 0:
+        title += f"\n(without {phases_left_out} phases that lack channels)"
+    flux_axes.set_title(title, loc="left")
+    flux_axes.set(ylabel="Planet / star (ppm)", xlim=(-0.02, 1.02))
+    residual_axes.set(ylabel="Residual", xlabel="Orbital phase")
+    residual_axes.axhline(0, color="0.6", linewidth=0.6)
 
 
 def white_light(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
-    """The data, averaged over neighbouring channels, with the model's curve and bands and the best fit's residuals.
+    """Plot the white light curves: the data, averaged over neighbouring channels.
 
-    Each photometric filter has a panel of its own. Errors are those of independent channels.
+    The models have 68 % and 95 % bands, and the residuals are those of the best fit. The errors are those of
+    independent channels.
+
+    Parameters
+    ----------
+    *runs : Posterior
+        The runs to compare. The data are those of the first.
+    labels : sequence of str, optional
+        A name for each run. The default is its config's name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each spectrograph and for each photometric filter, up to 24.
     """
-    first = runs[0]
-    count = len(first.white["observation"])
-    curves = evenly(count, _MOST_WHITE_CURVES)
-    columns = max(min(len(curves), 2 if len(curves) == 4 else 3), 1)
-    rows = max(math.ceil(len(curves) / columns), 1)
+    total = len(runs[0].white["observation"])
+    curves = evenly(total, _MOST_WHITE_CURVES)
+    cell_count = max(len(curves), 1)  # without a curve, the figure is empty
+    columns = 2 if cell_count == 4 else min(cell_count, 3)
+    rows = math.ceil(cell_count / columns)
     figure = NotebookFigure((max(4.4 * columns, 9), 0.5 + 4 * rows), layout="constrained")
     grid = figure.add_gridspec(rows, columns)
-    for place, curve in enumerate(curves):
-        cell = grid[divmod(place, columns)].subgridspec(2, 1, height_ratios=(3, 1), hspace=0)
-        upper, lower = cell.subplots(sharex=True, squeeze=False)[:, 0]
-        title = _white_title(first, curve)
-        _draw_white_curve(upper, lower, first, curve, 0)
-        for index, run in enumerate(runs[1:], 1):
-            titles = [_white_title(run, other) for other in range(len(run.white["observation"]))]
-            if title in titles:
-                _draw_white_curve(upper, lower, run, titles.index(title), index)
-        if incomplete := first.white["incomplete"][curve]:
-            title += f"\n(without {incomplete} phases that lack channels)"
-        upper.set_title(title, loc="left")
-        upper.set(ylabel="Planet / star (ppm)", xlim=(-0.02, 1.02))
-        lower.set(ylabel="Residual", xlabel="Orbital phase")
-        lower.axhline(0, color="0.6", linewidth=0.6)
-    if len(curves) < count:
-        figure.supxlabel(f"{len(curves)} of {count} curves")
-    return finish(figure, runs, labels)
+    for position, curve in enumerate(curves):
+        _draw_white_cell(grid[position], runs, curve)
+    if len(curves) < total:
+        figure.supxlabel(f"{len(curves)} of {total} curves")
+    add_run_legend(figure, runs, labels)
+    add_caveats(figure, runs)
+    return figure
 
 
-def _label_cells(axis: Axis, centres: np.ndarray, widths: np.ndarray | None, count: int) -> None:
-    """Every cell has the same size, so gaps are marked."""
-    ticks = evenly(len(centres), count)
-    axis.set_ticks(ticks, [f"{centre:.2f}" for centre in centres[ticks]])
-    rule = axis.axes.axvline if axis is axis.axes.xaxis else axis.axes.axhline
-    for own in unbroken(centres, widths)[1:]:
-        rule(own[0] - 0.5, color="white", linewidth=2)
+class _Pixels(NamedTuple):
+    """Where an observation's points lie in an image that has a row for each band and a column for each phase."""
+
+    phase: np.ndarray  # (column)
+    wavelength: np.ndarray  # µm (row)
+    width: np.ndarray  # µm (row)
+    row_of: np.ndarray  # (point)
+    column_of: np.ndarray  # (point)
+
+    @classmethod
+    def of(cls, data: dict[str, np.ndarray], points: np.ndarray) -> "_Pixels":
+        """For these points of a posterior's group `given`."""
+        # Visits may share a folded phase. Their phase groups keep them apart.
+        phase_and_group = np.column_stack([data["phase"][points] % 1, data["phase_group"][points]])
+        wavelength_and_width = np.column_stack([data["wavelength"][points], data["width"][points]])
+        phases, column_of = np.unique(phase_and_group, axis=0, return_inverse=True)
+        bands, row_of = np.unique(wavelength_and_width, axis=0, return_inverse=True)
+        return cls(phases[:, 0], bands[:, 0], bands[:, 1], row_of.ravel(), column_of.ravel())
+
+    def image(self, values: np.ndarray) -> np.ndarray:
+        """The mean of the `values` (point) in each pixel. A pixel without a point is masked."""
+        sums = np.zeros((len(self.wavelength), len(self.phase)))
+        counts = np.zeros_like(sums)
+        np.add.at(sums, (self.row_of, self.column_of), values)
+        np.add.at(counts, (self.row_of, self.column_of), 1)
+        return np.ma.divide(sums, counts)
+
+
+def _draw_image(axes: Axes, pixels: _Pixels, values: np.ndarray, colour_map: str, scale: Normalize) -> AxesImage:
+    """An image of the `values` (point). Every pixel has the same size, so white lines mark the gaps."""
+    image = axes.imshow(
+        pixels.image(values), origin="lower", aspect="auto", interpolation="nearest", cmap=colour_map, norm=scale
+    )
+    axes.set(xlabel="Orbital phase", facecolor="0.7")
+
+    columns = evenly(len(pixels.phase), _PHASE_TICKS)
+    axes.set_xticks(columns, [f"{phase:.2f}" for phase in pixels.phase[columns]])
+    for after_gap in split_at_gaps(pixels.phase)[1:]:
+        axes.axvline(after_gap[0] - 0.5, color="white", linewidth=2)
+
+    rows = evenly(len(pixels.wavelength), _WAVELENGTH_TICKS)
+    axes.set_yticks(rows, [f"{wavelength:.2f}" for wavelength in pixels.wavelength[rows]])
+    for after_gap in split_at_gaps(pixels.wavelength, pixels.width)[1:]:
+        axes.axhline(after_gap[0] - 0.5, color="white", linewidth=2)
+    return image
+
+
+def _draw_image_row(figure: Figure, row_axes: Sequence[Axes], run: Posterior, points: np.ndarray, title: str) -> None:
+    """The data, the best fit and the residuals, at one observation's points."""
+    data_axes, model_axes, residual_axes = row_axes
+    data = run.given
+    pixels = _Pixels.of(data, points)
+    observed = (data["value"][points] - data["baseline"][points]) * PPM
+    model = (data["best"][points] - data["baseline"][points]) * PPM
+    # If a few bands are far brighter than the rest, a square root keeps the faint ones visible.
+    power = 0.5 if model.max() > 4 * np.median(model) else 1
+    flux_scale = PowerNorm(power, vmin=min(model.min(), 0), vmax=1.05 * model.max())
+
+    _draw_image(data_axes, pixels, observed, "inferno", flux_scale)
+    data_axes.set_title(f"{title}: data".lstrip(": "))
+    data_axes.set_ylabel("Wavelength (µm)")
+
+    image = _draw_image(model_axes, pixels, model, "inferno", flux_scale)
+    model_axes.set_title("best fit")
+    figure.colorbar(image, ax=model_axes, label="Planet / star (ppm)", extend="both")
+
+    image = _draw_image(residual_axes, pixels, data["residuals"][points], "RdBu_r", CenteredNorm(0, _LARGEST_RESIDUAL))
+    residual_axes.set_title("residuals")
+    figure.colorbar(image, ax=residual_axes, label="σ", extend="both")
 
 
 def images(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
-    """The data, the best fit and the residuals, by phase and wavelength: a row for each run and observation."""
-    titles = names_of(runs, labels) if len(runs) > 1 or labels else [""]
+    """Plot all the data, the best fit and the residuals, as images by phase and wavelength.
+
+    White lines mark gaps in the data.
+
+    Parameters
+    ----------
+    *runs : Posterior
+        The runs to compare.
+    labels : sequence of str, optional
+        A name for each run. The default is its config's name.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A row of three images for each run and each observation that has several phases.
+    """
+    names = run_names(runs, labels) if runs_are_named(runs, labels) else [""]
     rows = []
-    for title, run in zip(titles, runs):
-        for observation, points in phase_resolved(run.given, _kinds(run)):
-            rows.append((f"{title} {_name(run, observation)}".strip(), run, points))
-    figure, all_axes = panels(3 * len(rows) or 3, 3, (4.4, 3.6))
-    for at, (title, run, points) in enumerate(rows):
-        data, fit, own = run.given, run.given, all_axes[3 * at : 3 * at + 3]
-        phases, column = np.unique(
-            np.column_stack([data["phase"] % 1, data["phase_group"]])[points], axis=0, return_inverse=True
-        )
-        bands, row = np.unique(
-            np.column_stack([data["wavelength"], data["width"]])[points], axis=0, return_inverse=True
-        )
-        model, counts = (fit["best"] - fit["baseline"])[points] * PPM, np.zeros((len(bands), len(phases)))
-        np.add.at(counts, (row.ravel(), column.ravel()), 1)
-        scale = PowerNorm(0.5 if model.max() > 4 * np.median(model) else 1, min(model.min(), 0), 1.05 * model.max())
-        shown = (data["value"] - fit["baseline"])[points] * PPM, model, fit["residuals"][points]
-        for axes, values, name in zip(own, shown, (f"{title}: data".lstrip(": "), "best fit", "residuals")):
-            np.add.at(image := np.zeros_like(counts), (row.ravel(), column.ravel()), values)
-            style: Any = (
-                {"cmap": "RdBu_r", "norm": CenteredNorm(0, 4)} if axes is own[2] else {"cmap": "inferno", "norm": scale}
-            )
-            drawn = axes.imshow(
-                np.ma.divide(image, counts), origin="lower", aspect="auto", interpolation="nearest", **style
-            )  # type: ignore[arg-type]
-            axes.set(title=name, xlabel="Orbital phase", facecolor="0.7")
-            _label_cells(axes.xaxis, phases[:, 0], None, 5)
-            _label_cells(axes.yaxis, bands[:, 0], bands[:, 1], 7)
-            if axes is not own[0]:
-                figure.colorbar(drawn, ax=axes, label="σ" if axes is own[2] else "Planet / star (ppm)", extend="both")
-        own[0].set_ylabel("Wavelength (µm)")
-    return finish(figure, runs, labels, loc="none")
+    for name, run in zip(names, runs):
+        for observation, points in phase_resolved(run.given, observation_kinds(run)):
+            title = f"{name} {_observation_name(run, observation)}".strip()
+            rows.append((run, points, title))
+    figure, all_axes = panels(3 * max(len(rows), 1), most_columns=3, size=(4.4, 3.6))
+    for row, (run, points, title) in enumerate(rows):
+        _draw_image_row(figure, all_axes[3 * row : 3 * row + 3], run, points, title)
+    add_caveats(figure, runs)
+    return figure

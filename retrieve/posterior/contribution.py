@@ -1,13 +1,25 @@
-"""The layers that the data do not see, from the contribution functions."""
+"""The layers that the data do not see, from the contribution functions (region, layer, band).
+
+Layers run from the top down. Each function returns a mask, (region, layer).
+"""
 
 import numpy as np
 
-from .posterior import Posterior
-
-_UNSEEN = 0.02  # of any channel's light comes from below the top of the unseen layers
+_UNSEEN = 0.02  # layers are unseen if together they give under this share of every band's light
 
 
-def unseen_layers(posterior: Posterior, above: bool = False) -> np.ndarray:
-    """(region, layer): whether next to none of any channel's light comes from there and below, or from above."""
-    shares, order = posterior.profiles["contribution"], slice(None, None, 1 if above else -1)
-    return shares[:, order].cumsum(axis=1)[:, order].max(axis=-1, initial=0 if shares.size else 1) < _UNSEEN
+def _is_unseen(cumulative_shares: np.ndarray) -> np.ndarray:
+    if not cumulative_shares.size:  # a transit alone has no bands of emission to judge by
+        return np.zeros(cumulative_shares.shape[:2], bool)
+    return cumulative_shares.max(axis=-1) < _UNSEEN
+
+
+def too_high_to_see(contributions: np.ndarray) -> np.ndarray:
+    """Whether next to no light comes from a layer and all those above it."""
+    return _is_unseen(contributions.cumsum(axis=1))
+
+
+def too_deep_to_see(contributions: np.ndarray) -> np.ndarray:
+    """Whether next to no light comes from a layer and all those below it."""
+    from_the_bottom = contributions[:, ::-1].cumsum(axis=1)
+    return _is_unseen(from_the_bottom[:, ::-1])

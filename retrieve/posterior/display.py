@@ -1,15 +1,17 @@
 """The form in which a quantity is printed and plotted. What is stored is always its physical value."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 
 class Display(NamedTuple):
+    """Call it with physical values to get the numbers that are shown."""
+
     unit: str
-    logarithmic: bool = False
-    factor: float = 1.0
+    logarithmic: bool = False  # whether log10 of the value is shown
+    factor: float = 1.0  # otherwise the value is multiplied by this
 
     @classmethod
     def of(cls, name: str, unit: str, has_logarithmic_prior: bool) -> "Display":
@@ -23,3 +25,14 @@ class Display(NamedTuple):
             return self.factor * np.asarray(values)
         with np.errstate(divide="ignore"):
             return np.log10(values)
+
+
+def on_prior_scale(name: str, values: np.ndarray, info: dict[str, Any]) -> np.ndarray:
+    """log10 of a parameter's values if the posterior's `info` says that its prior is logarithmic; else the values.
+
+    Limits and modes are judged on this scale, whatever the `Display`.
+    """
+    if not info["parameters"].get(name, {}).get("logarithmic"):
+        return values
+    with np.errstate(divide="ignore"):
+        return np.log10(values)

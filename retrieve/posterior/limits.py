@@ -2,7 +2,7 @@
 
 Each side of the posterior is judged by itself. Take the part of the prior that lies between the posterior's median and
 the prior's end. If the data did not care, that half of the posterior would be spread over it just as the prior is. A
-side is closed if some stretch of it holds far less than that, and open otherwise. An open side is set by the prior,
+side is closed if some interval of it holds far less than that, and open otherwise. An open side is set by the prior,
 so it is not quoted. For a normal posterior in a flat prior, a side is open within about 2.2 sigma of the bound.
 
 The prior is given by draws, so this serves any prior, ordered and clr groups too, and derived quantities.
@@ -14,10 +14,10 @@ import numpy as np
 
 from .statistics import weighted_quantiles
 
-_RULED_OUT = 0.2  # a stretch is ruled out if it holds less than this share of what it would if the data did not care
-_SHORTEST_STRETCH = 0.1  # of the way from the median to the prior's end
-_LONGEST_STRETCH = 0.8
-# Effective samples that a stretch must be expected to hold. Eight independent ones would do, but a sampler's come in
+_RULED_OUT = 0.2  # an interval is ruled out if it holds under this share of what it would if the data did not care
+_SHORTEST_INTERVAL = 0.1  # of the way from the median to the prior's end
+_LONGEST_INTERVAL = 0.8
+# Effective samples that an interval must be expected to hold. Eight independent ones would do, but a sampler's come in
 # clumps, above all in a minor mode.
 _FEWEST_EXPECTED = 32
 _LEVELS = np.linspace(0, 1, 51)  # the prior's cumulative distribution is taken as linear between these
@@ -36,7 +36,9 @@ class OpenSides(NamedTuple):
             return "none"
         if self.below:
             return "upper"
-        return "lower" if self.above else None
+        if self.above:
+            return "lower"
+        return None
 
 
 MEASURED = OpenSides(below=False, above=False)
@@ -66,6 +68,7 @@ def share_of_prior_below(values: np.ndarray, prior_draws: np.ndarray) -> np.ndar
 
 
 def _is_open_below(posterior: Marginal, prior_draws: np.ndarray, bound: float) -> bool:
+    """Whether no interval between the prior's lower end and the posterior's median is ruled out."""
     knots = np.quantile(prior_draws, _LEVELS)
     median = weighted_quantiles(posterior.values, posterior.weights, 0.5)
     if np.isfinite(bound):
@@ -77,7 +80,7 @@ def _is_open_below(posterior: Marginal, prior_draws: np.ndarray, bound: float) -
         return False
     # 0 is the prior's end and 1 the posterior's median. An indifferent posterior has half of its weight evenly between.
     places = np.interp(posterior.values, knots, _LEVELS) / prior_below_median
-    length = np.clip(2 * _FEWEST_EXPECTED / posterior.effective_samples, _SHORTEST_STRETCH, _LONGEST_STRETCH)
+    length = np.clip(2 * _FEWEST_EXPECTED / posterior.effective_samples, _SHORTEST_INTERVAL, _LONGEST_INTERVAL)
     for start in np.linspace(0, 1 - length, 19):
         is_inside = (start <= places) & (places < start + length)
         if posterior.weights[is_inside].sum() < _RULED_OUT * length / 2 * posterior.weights.sum():
@@ -87,10 +90,11 @@ def _is_open_below(posterior: Marginal, prior_draws: np.ndarray, bound: float) -
 
 def open_sides(posterior: Marginal, prior: PriorMarginal) -> OpenSides:
     """Compare a posterior with its prior. Give both as logarithms if the prior is logarithmic."""
-    mirrored = posterior._replace(values=-posterior.values)
+    # The upper side of a quantity is the lower side of its negative.
+    negated = posterior._replace(values=-posterior.values)
     return OpenSides(
         below=_is_open_below(posterior, prior.draws, prior.low),
-        above=_is_open_below(mirrored, -prior.draws, -prior.high),
+        above=_is_open_below(negated, -prior.draws, -prior.high),
     )
 
 

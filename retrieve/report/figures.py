@@ -1,4 +1,4 @@
-"""The plots of a run's folder."""
+"""Which plots a run's folder gets, and how they are saved."""
 
 import io
 from pathlib import Path
@@ -8,31 +8,37 @@ import numpy as np
 from ..posterior.posterior import Posterior
 from ..storage.folder import PLOTS, write_atomically
 
+_DOTS_PER_INCH = 150
+_MOST_PIXELS = 3200  # along a figure's longer side
+
 
 def plot_names(posterior: Posterior) -> list[str]:
-    """Those that have something to show. Format 1 lacks what some of them need."""
-    data, curves, profiles, info = posterior.given, posterior.curves, posterior.profiles, posterior.info
-    if not data:
+    """The plots that have something to show. Format 1 lacks what some of them need."""
+    data = posterior.given
+    if not data:  # an unfinished run whose config is gone has only samples
         return ["corner"]
-    emitting = ~data["is_transit"]
-    has_phases, has_regions = len(np.unique(data["phase_group"][emitting])) > 1, len(info["regions"]) > 1
-    useful = {
+    is_emission = ~data["is_transit"]
+    has_phases = len(np.unique(data["phase_group"][is_emission])) > 1
+    has_regions = len(posterior.info["regions"]) > 1
+    is_useful = {
         "white_light": has_phases and len(posterior.white["observation"]) > 0,
         "images": has_phases,
-        "phase_curves": emitting.any(),
-        "brightness": "blackbodies" in curves and emitting.any(),
-        "offsets": np.isfinite(curves.get("offset", np.nan)).any(),
-        "abundances": bool(info["gases"]),
-        "equator": has_regions and "equator" in profiles,
+        "phase_curves": is_emission.any(),
+        "brightness": "blackbodies" in posterior.curves and is_emission.any(),
+        "offsets": "offset" in posterior.curves and np.isfinite(posterior.curves["offset"]).any(),
+        "abundances": bool(posterior.info["gases"]),
+        "equator": has_regions and "equator" in posterior.profiles,
         "planet": has_regions,
     }
-    return [name for name in PLOTS if useful.get(name, True)]
+    return [name for name in PLOTS if is_useful.get(name, True)]
 
 
 def draw_plot(posterior: Posterior, name: str, path: Path) -> None:
+    """Save the figure of the function `name` of `retrieve.plots` as a PNG file."""
     from .. import plots  # matplotlib is slow to import
 
-    image = io.BytesIO()
     figure = getattr(plots, name)(posterior)
-    figure.savefig(image, format="png", dpi=min(150, 3200 / max(figure.get_size_inches())))
+    dots_per_inch = min(_DOTS_PER_INCH, _MOST_PIXELS / max(figure.get_size_inches()))
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=dots_per_inch)
     write_atomically(path, image.getvalue())

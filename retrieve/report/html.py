@@ -1,9 +1,11 @@
-"""report.html: one page that needs no other file and no network."""
+"""report.html: one page that needs no other file and no network. Its layout is in report.html.jinja."""
 
 import base64
 import io
 import json
+import tomllib
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from ..posterior.formatting import HIDDEN_MISFIT
 from ..posterior.posterior import Posterior
@@ -15,45 +17,73 @@ _MOST_BYTES = 9e6  # of all images, which grow by a third as text
 _WIDEST = 2000  # pixels
 
 
-def _images(folder: Path) -> dict[str, str]:
+class _Verdict(NamedTuple):
+    """What stands at the top of the report."""
+
+    tone: str  # "good", "fair" or "bad", which sets its colour
+    text: str
+
+
+def _shrunk_png(path: Path, most_bytes: float) -> bytes:
+    """An image in 256 colours, made smaller until it fits into so many bytes."""
     from PIL import Image
 
-    paths = {name: path for name in PLOTS if (path := folder / f"{name}.png").exists()}
-    found = {}
-    for name, path in paths.items():
-        with Image.open(path) as whole:
-            image, width, buffer = whole.convert("RGB"), _WIDEST, io.BytesIO()
-        while not 0 < buffer.tell() <= _MOST_BYTES / len(paths):
-            image.thumbnail((width, 4 * width))
-            image.quantize(256, Image.Quantize.FASTOCTREE).save(buffer := io.BytesIO(), "png")
-            width = width * 3 // 4
-        found[name] = base64.b64encode(buffer.getvalue()).decode()
-    return found
+    with Image.open(path) as original:
+        image = original.convert("RGB")
+    width = _WIDEST
+    while True:
+        image.thumbnail((width, 4 * width))
+        buffer = io.BytesIO()
+        image.quantize(256, Image.Quantize.FASTOCTREE).save(buffer, "png")
+        if buffer.tell() <= most_bytes:
+            return buffer.getvalue()
+        width = width * 3 // 4
 
 
-def _verdict(posterior: Posterior) -> tuple[str, str]:
-    """Its tone, and its words."""
+def _embedded_images(folder: Path) -> dict[str, str]:
+    """The plots that the folder has, by name, as base64 text."""
+    names = [name for name in PLOTS if (folder / f"{name}.png").exists()]
+    images = {}
+    for name in names:
+        png = _shrunk_png(folder / f"{name}.png", _MOST_BYTES / len(names))
+        images[name] = base64.b64encode(png).decode()
+    return images
+
+
+def _verdict(posterior: Posterior) -> _Verdict:
+    """The gravest thing that is to be said of a run."""
     warnings = posterior.info["warnings"]
     if not posterior.info["converged"]:
-        return "bad", "The sampler has not converged. Do not quote these numbers."
+        return _Verdict("bad", "The sampler has not converged. Do not quote these numbers.")
     poor_fits = [warning for warning in warnings if warning.startswith("A poor fit")]
     if any(not warning.startswith(HIDDEN_MISFIT) for warning in poor_fits):
-        return "bad", "The model does not fit the data, so its intervals are not to be believed."
+        return _Verdict("bad", "The model does not fit the data, so its intervals are not to be believed.")
     if poor_fits:
-        return "fair", "The sampler converged, but the model fits only with errors that are wider than the data's own."
+        return _Verdict(
+            "fair", "The sampler converged, but the model fits only with errors that are wider than the data's own."
+        )
     if warnings:
         which = "this warning" if len(warnings) == 1 else "these warnings"
-        return "fair", f"The sampler converged. Answer {which} before you publish."
-    return "good", "The sampler converged, the model fits, and no check found a fault."
+        return _Verdict("fair", f"The sampler converged. Answer {which} before you publish.")
+    return _Verdict("good", "The sampler converged, the model fits, and no check found a fault.")
+
+
+def _read_significance(folder: Path) -> dict[str, dict[str, Any]]:
+    """The entries that the command `significance` left in the folder, if it has been run."""
+    path = folder / SIGNIFICANCE
+    if not path.exists():
+        return {}
+    return json.loads(path.read_text("utf-8"))
 
 
 def write_report(posterior: Posterior, folder: Path) -> None:
+    """Write report.html into a run's folder, with the plots and the Bayes factors that are already there."""
     import jinja2
 
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True
     )
-    significance = json.loads((folder / SIGNIFICANCE).read_text("utf-8")) if (folder / SIGNIFICANCE).exists() else {}
+    significance = _read_significance(folder)
     page = environment.get_template("report.html.jinja").render(
         info=posterior.info,
         verdict=_verdict(posterior),
@@ -63,10 +93,10 @@ def write_report(posterior: Posterior, folder: Path) -> None:
         significance=significance_table(significance),
         significance_notes=significance_notes(significance),
         latex=posterior.latex_table([*posterior.names, *posterior.derived]),
-        images=_images(folder),
+        images=_embedded_images(folder),
         captions=PLOTS,
         config_text=posterior.config,
-        config=posterior._settings,
+        config=tomllib.loads(posterior.config),
         bibtex=bibtex(posterior.info["citations"]),
     )
     write_atomically(folder / REPORT, page.encode(errors="replace"))

@@ -1,0 +1,62 @@
+"""Runs every check on a new posterior, and gathers the warnings in the order in which they are printed."""
+
+from collections import Counter
+
+import numpy as np
+
+from ..plausibility import flat_emission
+from ..posterior.posterior import Posterior
+from ..retrieval import Retrieval
+from .diagnostics import hidden_layers, posterior_warnings, temperatures_beyond_tables
+from .goodness import by_observation
+from .numerics import numerical_error, too_coarse
+from .predictive import Draw
+
+
+def _contradicted_choices(problem: Retrieval, best: np.ndarray) -> list[str]:
+    """Warnings where the best fit contradicts a value with which the data were prepared."""
+    globe = problem.model.globe
+    system = globe.system(globe.layout.values(best))
+    objections = [check(system) for dataset in problem.points.datasets for check in dataset.settled]
+    return [objection for objection in objections if objection]
+
+
+def _shares_beyond_tables(draws: list[Draw]) -> dict[str, dict[str, float]]:
+    """By region and table: the share of the draws whose temperatures leave that table's range."""
+    counts: dict[str, Counter[str]] = {}
+    for draw in draws:
+        for region, tables in draw.beyond_tables.items():
+            for table in tables:
+                counts.setdefault(region, Counter())[table] += 1
+    shares = {}
+    for region, by_table in counts.items():
+        shares[region] = {table: count / len(draws) for table, count in by_table.items()}
+    return shares
+
+
+def _gases_and_clouds(problem: Retrieval) -> list[str]:
+    """The names of the parameters in a region's section `chemistry` or `clouds`."""
+    names = []
+    for parameter in problem.parameters:
+        section = parameter.place.split(".")[-2]
+        if section in ("chemistry", "clouds"):
+            names.append(parameter.name)
+    return names
+
+
+def review(problem: Retrieval, posterior: Posterior, draws: list[Draw], best: np.ndarray) -> None:
+    """Add "by_observation", "numerical_error" and the "warnings" to the posterior's `info`."""
+    info = posterior.info
+    info["by_observation"], warnings_of_the_fit = by_observation(problem, best)
+    info["numerical_error"] = numerical_error(problem, best)
+    temperatures = np.array([draw.arrays["profiles", "temperature"] for draw in draws])
+
+    warnings = info["warnings"]
+    warnings.extend(_contradicted_choices(problem, best))
+    warnings.extend(posterior_warnings(posterior))
+    warnings.extend(temperatures_beyond_tables(_shares_beyond_tables(draws)))
+    warnings.extend(warnings_of_the_fit)
+    warnings.extend(hidden_layers(posterior, temperatures, _gases_and_clouds(problem)))
+    warnings.extend(too_coarse(info["numerical_error"]))
+    for text in flat_emission(problem.model, problem.points, best[None]):
+        warnings.append(f"At the best fit, {text}")

@@ -1,15 +1,22 @@
-"""A planet's description as one array of numbers, and the columns of gas that those numbers make."""
+"""From a parameter vector to a planet's columns of gas.
+
+Every physical number of the star, the planet, its orbit and its regions, fixed or fitted, has a position in one flat
+array, which is called `values` everywhere. `Globe.layout` makes that array from a parameter vector. The surface then
+gives the columns' profiles, and hydrostatic balance gives their layers.
+"""
 
 import copy
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .atmosphere.clouds import cloud_pressures
 from .atmosphere.column import Columns, Hydrostatics
+from .atmosphere.equilibrium import EquilibriumTable
 from .atmosphere.regions import Region, SharedByRegions
 from .atmosphere.species import molecular_mass
 from .basics.constants import JUPITER_RADIUS, SOLAR_RADIUS
@@ -55,101 +62,199 @@ def check_regions(regions: Mapping[str, Region], geometry: Geometry, grid: Grid 
         cover_with_bands(regions, geometry)
 
 
-def _check_scattering(atmosphere: Atmosphere, planet: Planet, orbit: Orbit, regions: Mapping[str, Region]) -> bool:
-    """Whether the atmosphere reflects starlight."""
+def _check_reflection(atmosphere: Atmosphere, planet: Planet, orbit: Orbit, regions: Mapping[str, Region]) -> None:
+    """Object to an albedo or a scattering that would be ignored, or counted twice."""
+    if planet.albedo != 0 and orbit.semi_major_axis is None:
+        raise ModelError("reflected light (planet.albedo) needs orbit.semi_major_axis")
     clouds = [region.clouds for region in regions.values()]
-    if not atmosphere.scattering and any(each.particles or each.single_scattering_albedo != 0 for each in clouds):
+    if not atmosphere.scattering and any(cloud.particles or cloud.single_scattering_albedo != 0 for cloud in clouds):
         warn("without atmosphere.scattering = true, a cloud absorbs and emits all that it would scatter")
     if atmosphere.scattering and planet.albedo != 0:
         raise ModelError("planet.albedo cannot be combined with atmosphere.scattering, which reflects by itself")
     if atmosphere.scattering and orbit.semi_major_axis is None:
         warn("there is no reflected starlight, as that needs orbit.semi_major_axis")
-    return atmosphere.scattering and orbit.semi_major_axis is not None
+
+
+def _check_reference_pressure(planet: Planet, atmosphere: Atmosphere) -> None:
+    """A fixed one must lie within the atmosphere. One that is fitted is checked at each draw."""
+    pressure = planet.reference_pressure
+    levels = atmosphere.levels
+    if isinstance(pressure, int | float) and not levels[0] <= pressure <= levels[-1]:
+        raise ModelError(f"planet.reference_pressure, {pressure:g} bar, lies outside atmosphere.pressure_range")
+
+
+class _UncheckedAtmosphere(Atmosphere):
+    """An atmosphere that may exceed the limits on layers and pressures, which are there to catch a user's mistakes."""
+
+    def __post_init__(self) -> None:
+        pass
+
+    @classmethod
+    def like(cls, atmosphere: Atmosphere, **changes: Any) -> Atmosphere:
+        """A copy of an atmosphere with these changes."""
+        unchanged = {field.name: getattr(atmosphere, field.name) for field in fields(atmosphere)}
+        return cls(**(unchanged | changes))
 
 
 class Globe:
-    """It knows no opacity."""
+    """Turns a parameter vector into a planet's columns of gas, in hydrostatic balance.
+
+    It is made from the parts of a `Model`, and refuses those that do not fit together. It loads no opacities; that is
+    left to `Optics`.
+    """
+
+    # The description, as it was given.
+    star: Star
+    planet: Planet
+    orbit: Orbit
+    geometry: Geometry
+    atmosphere: Atmosphere
+    regions: dict[str, Region]  # a grid has just one, ALL
+    grid: Grid | None
+    has_albedo: bool  # whether planet.albedo reflects starlight
+    scatters_starlight: bool  # whether the atmosphere does
+    # What `_assemble` makes of that.
+    layout: Layout  # from a parameter vector to the array of values
+    parts: Parts
+    surface: Surface
+    species: list[str]  # all gases, in the order of the columns' mixing ratios
+    grid_gases: list[str]  # those that a grid's file gives
+    equilibrium: EquilibriumTable | None  # if any region is in equilibrium
+    particles: list[tuple[Path, float]]  # each kind of cloud particle: its refractive indices, and its spread of sizes
+    _equilibrium_tables: dict[bool, EquilibriumTable]  # with and without condensation
+    _hydrostatics: Hydrostatics
 
     def __init__(
-        self, star: Star, planet: Planet, orbit: Orbit, geometry: Geometry, atmosphere: Atmosphere,
-        regions: Mapping[str, Region], grid: Grid | None, bottom: int | None = None, like: "Globe | None" = None,
-    ) -> None:  # fmt: skip
-        """`bottom` is the level that counts as the bottom for profiles and for radii, if it is not the last.
-
-        What has been loaded for a globe that is `like` this one is not loaded again.
-        """
+        self,
+        *,
+        star: Star,
+        planet: Planet,
+        orbit: Orbit,
+        geometry: Geometry,
+        atmosphere: Atmosphere,
+        regions: Mapping[str, Region],
+        grid: Grid | None = None,
+    ) -> None:
         check_regions(regions, geometry, grid)
+        _check_reflection(atmosphere, planet, orbit, regions)
+        _check_reference_pressure(planet, atmosphere)
+        self.star = star
+        self.planet = planet
+        self.orbit = orbit
+        self.geometry = geometry
+        self.atmosphere = atmosphere
+        self.regions = {ALL: grid_region(regions, geometry)} if grid else dict(regions)
+        self.grid = grid
         self.has_albedo = planet.albedo != 0
-        if self.has_albedo and orbit.semi_major_axis is None:
-            raise ModelError("reflected light (planet.albedo) needs orbit.semi_major_axis")
-        self.scatters_starlight = _check_scattering(atmosphere, planet, orbit, regions)
-        levels, reference = atmosphere.levels[: (bottom or atmosphere.layers) + 1], planet.reference_pressure
-        if isinstance(reference, int | float) and not levels[0] <= reference <= levels[-1]:
-            raise ModelError(f"planet.reference_pressure, {reference:g} bar, lies outside atmosphere.pressure_range")
-        self.star, self.planet, self.orbit, self.geometry, self.atmosphere = star, planet, orbit, geometry, atmosphere
-        self.regions, self.grid = {ALL: grid_region(regions, geometry)} if grid else dict(regions), grid
+        self.scatters_starlight = atmosphere.scattering and orbit.semi_major_axis is not None
+        self._equilibrium_tables = {}
+        self._assemble(bottom_level=atmosphere.layers)
+
+    def _assemble(self, bottom_level: int) -> None:
+        """Lay out the array of values, and make the surface. Equilibrium tables that are already loaded are kept.
+
+        `bottom_level` is the level that counts as the bottom, for the temperature profiles and for the planet's radius.
+        """
+        atmosphere = self.atmosphere
         self.layout = Layout()
-        self.parts = parts = Parts(*(self.layout.add(part.numbers()) for part in (star, planet, orbit, geometry)))
-        fields = load_fields(grid, self.regions[ALL], atmosphere) if grid else None
-        self.grid_gases = list(fields.gases) if fields else []
-        loaded = like._shared.tables if like else {}
-        shared = SharedByRegions(
-            self.regions, self.grid_gases, atmosphere, levels[-1], self.layout, parts.planet, loaded
+        self.parts = Parts(
+            star=self.layout.add(self.star.numbers()),
+            planet=self.layout.add(self.planet.numbers()),
+            orbit=self.layout.add(self.orbit.numbers()),
+            geometry=self.layout.add(self.geometry.numbers()),
         )
-        self._shared: SharedByRegions = shared
-        self.species, self.equilibrium, self.particles = shared.species, shared.table, shared.particles
-        self.surface: Surface
-        if fields:
-            self.surface = GridSurface(fields, self.regions[ALL], shared, parts.geometry, parts.orbit)
-        elif geometry.surface == "map":
-            self.surface = Map(regions, geometry, shared, parts.geometry, parts.orbit)
+        grid_fields = load_fields(self.grid, self.regions[ALL], atmosphere) if self.grid else None
+        self.grid_gases = list(grid_fields.gases) if grid_fields else []
+        shared = SharedByRegions(
+            self.regions,
+            self.grid_gases,
+            atmosphere,
+            atmosphere.levels[bottom_level],
+            self.layout,
+            self.parts.planet,
+            self._equilibrium_tables,
+        )
+        self.species = shared.species
+        self.equilibrium = shared.table
+        self.particles = shared.particles
+        self._equilibrium_tables = shared.tables
+
+        if grid_fields:
+            self.surface = GridSurface(grid_fields, self.regions[ALL], shared, self.parts.geometry, self.parts.orbit)
+        elif self.geometry.surface == "map":
+            self.surface = Map(self.regions, self.geometry, shared, self.parts.geometry, self.parts.orbit)
         else:
-            self.surface = Bands(regions, geometry, shared, parts.geometry)
+            self.surface = Bands(self.regions, self.geometry, shared, self.parts.geometry)
+
         masses = np.array([molecular_mass(gas) for gas in self.species])
         is_patchy = any(region.clouds.fraction != 1 for region in self.regions.values())
-        self._hydrostatics = Hydrostatics(atmosphere.levels, masses, len(levels) - 1, is_patchy)
+        self._hydrostatics = Hydrostatics(atmosphere.levels, masses, bottom_level, is_patchy)
 
-    def varied(self, layers: int, deeper: int = 0, detail: int = 0, emission: str = "") -> "Globe":
-        """The same planet in so many layers, with `deeper` more below its bottom, and with more of a map's detail."""
+    def varied(self, layers: int, deeper: int = 0, detail: int = 0, emission: str | None = None) -> "Globe":
+        """The same planet with other numerical settings. It takes the same parameter vector.
+
+        `layers` span the same pressures as before, and `deeper` more of the same thickness are added below the bottom.
+        `detail` is added to a map's, and `emission` replaces the atmosphere's.
+        """
         top, bottom = sorted(self.atmosphere.pressure_range)
-        atmosphere, geometry = copy.copy(self.atmosphere), self.geometry
-        # Past the limits that hold for users.
-        span = top, bottom * (bottom / top) ** (deeper / layers)
-        vars(atmosphere).update(layers=layers + deeper, pressure_range=span, emission=emission or atmosphere.emission)
-        if geometry.surface == "map":
-            geometry = replace(geometry, detail=min(geometry.detail + detail, MAX_DETAIL))
+        other = copy.copy(self)
+        other.atmosphere = _UncheckedAtmosphere.like(
+            self.atmosphere,
+            layers=layers + deeper,
+            pressure_range=(top, bottom * (bottom / top) ** (deeper / layers)),
+            emission=emission or self.atmosphere.emission,
+        )
+        if self.geometry.surface == "map":
+            other.geometry = replace(self.geometry, detail=min(self.geometry.detail + detail, MAX_DETAIL))
         with warnings.catch_warnings(action="ignore", category=ModelWarning):  # they have all been given
-            return Globe(
-                self.star, self.planet, self.orbit, geometry, atmosphere, self.regions, self.grid, layers, self
-            )
+            other._assemble(bottom_level=layers)
+        return other
 
-    def columns(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> Iterator[tuple[ColumnBatch, Columns]]:
-        """The surface's pieces, each with its columns. Raises `Unphysical` if the values describe no atmosphere."""
-        planet, base = values[self.parts.planet], 0.0
-        for piece in self.surface.batches(values, disc, limb or self.planet.reference_pressure is not None, batch):
-            base = base or self._hydrostatics.base_radius(piece.profiles, piece.limb, planet)
-            yield piece, self._hydrostatics(piece.profiles, planet, base)
+    def columns(
+        self, values: np.ndarray, disc: bool, limb: bool, batch_size: int
+    ) -> Iterator[tuple[ColumnBatch, Columns]]:
+        """The batches that the disc, the limb or both need, each with its columns' layers.
+
+        Raises `Unphysical` if the values describe no atmosphere.
+        """
+        planet = values[self.parts.planet]
+        # With a reference pressure, the limb decides the radius of the bottom, which all columns share.
+        has_reference = self.planet.reference_pressure is not None
+        base_radius = 1.0  # in units of planet.radius
+        for batch in self.surface.batches(values, disc, limb or has_reference, batch_size):
+            if has_reference and batch.limb is not None:
+                base_radius = self._hydrostatics.base_radius(batch.profiles, batch.limb, planet)
+            yield batch, self._hydrostatics(batch.profiles, planet, base_radius)
 
     def region_columns(self, values: np.ndarray) -> RegionColumns:
-        (index, air), base = self.surface.region_columns(values), 1.0
+        """The few columns by which the planet is described in plots and outputs."""
+        column_of, profiles = self.surface.region_columns(values)
+        base_radius = 1.0
         if self.planet.reference_pressure is not None:
-            base = next(self.columns(values, False, True, 1))[1].base
-        columns, levels = self._hydrostatics(air, values[self.parts.planet], base), self.atmosphere.levels
-        return RegionColumns(index, air.temperature, columns, cloud_pressures(air.clouds, levels[0], levels[-1]))
+            _, on_limb = next(self.columns(values, disc=False, limb=True, batch_size=1))
+            base_radius = on_limb.base
+        columns = self._hydrostatics(profiles, values[self.parts.planet], base_radius)
+        levels = self.atmosphere.levels
+        clouds = cloud_pressures(profiles.clouds, levels[0], levels[-1])
+        return RegionColumns(column_of, profiles.temperature, columns, clouds)
 
     def temperature_ranges(self, values: np.ndarray) -> dict[str, tuple[float, float]]:
-        """The coldest and the hottest layer in sight, in each region."""
+        """The coldest and the hottest layer above any cloud deck, in K, in each region."""
         if isinstance(self.surface, GridSurface):
             return {"grid": self.surface.temperature_range}
-        marks = self.region_columns(values)
-        seen = {name: marks.columns.visible(marks.column_of[name])["temperature"] for name in self.regions}
-        return {name: (layers.min(), layers.max()) for name, layers in seen.items()}
+        regions = self.region_columns(values)
+        ranges = {}
+        for name in self.regions:
+            temperature = regions.columns.visible(regions.column_of[name])["temperature"]
+            ranges[name] = (temperature.min(), temperature.max())
+        return ranges
 
     def system(self, values: np.ndarray) -> System:
+        """The numbers of the star, the planet and the orbit."""
         return System(values[self.parts.star], values[self.parts.planet], values[self.parts.orbit])
 
     def area_ratio(self, values: np.ndarray) -> float:
-        """(planet.radius / star.radius)^2."""
+        """(planet.radius / star.radius)², with both in one unit."""
         planet = values.item(self.parts.planet.start + PLANET.radius)
         star = values.item(self.parts.star.start + STAR.radius)
         return (planet / star * JUPITER_RADIUS / SOLAR_RADIUS) ** 2

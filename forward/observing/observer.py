@@ -1,34 +1,42 @@
-"""A planet, seen in a fixed set of bands and views.
+"""Predicts what is observed of a planet, in a fixed set of bands and views. There are two steps.
 
-What takes long and often stays the same is memoised: the scene, the star's light and the weights of the rays. Each of
-those is a function that is handed hashable numbers and sees no others. So a kept result is used only for the very
-numbers that made it, and the points depend on the parameter vector alone.
+1. Columns -> their intensities in the bands (`Observer._binned_light`). This is the radiative transfer. It needs the
+   opacities, and knows neither where a column lies nor when it is seen.
+2. Intensities -> points (`Observer._points`). This is linear, and needs only the surface's weights and the star:
+
+       flux ratio (view, band) = (R_p / R_s)² Σ weight (view, column, row) I (column, row, band) / I_s (band)
+                                 + reflected light.
+
+What takes long and often stays the same is memoised: the scene, the star's light and the weights. Each of those is a
+function that is handed hashable numbers and sees no others. So a kept result is used only for the very numbers that
+made it, and the points depend on the parameter vector alone.
 """
 
-import math
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ..atmosphere.column import Columns
 from ..globe import Globe
-from ..surface.eclipse import Mesh
+from ..surface.base import ColumnBatch
 from ..surface.orbit import View
-from ..system import PLANET, STAR
+from ..system import STAR
 from ..transfer.fast import NO_LIMB, Transfer
-from ..transfer.plain import PlainTransfer
-from ..transfer.rays import gauss_rule
-from ..transfer.simd import LANES
 from ..transfer.tables import TILE
+from .column_weights import WeightsMemo, sum_over_mesh
 from .reduce import TRANSIT, Binner, project
-from .reflection import reflected_points
+from .reference import ReferenceObserver
+from .reflection import Reflection, choose_reflection
 from .starlight import Starlight
-from .views import Viewpoint, Views
+from .views import Scene, Viewpoint, Views
 from .windows import BandWeights
 
-_MOST_KEPT_BYTES = 256 << 20  # of weights; a large grid at many phases computes the rest anew
-_NO_WEIGHTS, _NO_DEPTHS = np.empty((0, 0, 0), np.float32), np.empty(0)
+# `project` is compiled for arrays, so it is handed these for a batch that has no emitting columns, or no limb.
+_NO_WEIGHTS = np.empty((0, 0, 0), np.float32)
+_NO_DEPTHS = np.empty(0)
 
 
 class Observables(NamedTuple):
@@ -40,43 +48,163 @@ class Observables(NamedTuple):
 
 
 class _StarInBands(NamedTuple):
-    cells: np.ndarray  # the star's intensity at each wavelength of the model, in units of FIRST_RADIATION
-    bands: np.ndarray  # its mean in each band
+    """The star's intensity, in units of FIRST_RADIATION."""
+
+    spectrum: np.ndarray  # (wavelength)
+    bands: np.ndarray  # (band): its mean in each
     reciprocal: np.ndarray  # of that, in float32 and padded by a TILE
-    photon_weights: np.ndarray  # with which `Binner` takes a mean over the star's photons
+    photon_weights: np.ndarray | None  # with which `Binner` takes a mean over the star's photons, if anything needs one
+
+
+@dataclass(slots=True)
+class _BinnedLight:
+    """What step 1 hands to step 2: the light of one batch of columns. Bands are padded by a TILE."""
+
+    intensities: np.ndarray  # (column, row, band)
+    disc_area: float  # from which those leave, over that of planet.radius
+    reflectances: np.ndarray | None  # (column, ROWS, band), if the `Reflection` needs them
+    transit_areas: np.ndarray | None  # (band): what the planet blocks, over the same; only in the batch with the limb
 
 
 def _find_runs(view_of: np.ndarray, band_of: np.ndarray) -> np.ndarray:
-    starts = np.flatnonzero(np.append(True, (np.diff(view_of) != 0) | (np.diff(band_of) != 1)))
-    return np.column_stack([view_of[starts], band_of[starts], np.diff(starts, append=len(view_of)), starts])
+    """Group the points into runs that share a view and step through consecutive bands, as `project` takes them.
+
+    Each row of the result is a run's view, first band, length and first point.
+    """
+    breaks_run = (np.diff(view_of) != 0) | (np.diff(band_of) != 1)
+    starts = np.flatnonzero(np.append(True, breaks_run))
+    lengths = np.diff(starts, append=len(view_of))
+    return np.column_stack([view_of[starts], band_of[starts], lengths, starts])
 
 
 class Observer:
-    """Predicts points, each of one band (a window on the model's grid) and one view (or TRANSIT).
+    """The function from a parameter vector to some `Observables`. `Model.observer` makes one.
 
-    It is fastest when consecutive points share a view and step through the bands.
+    A band is a window on the model's wavelengths. It is fastest if consecutive points share a view and step through the
+    bands.
     """
 
+    bands: Binner
+    views: Views
+    _globe: Globe
+    _observables: Observables
+    _has_emission: bool  # whether any point is a flux ratio
+    _has_transit: bool  # whether any is a transit depth
+    _starlight: Starlight
+    _star_in_bands: Callable[[float, float], _StarInBands]  # memoised by temperature and log g
+    # For step 1.
+    _transfer: Transfer
+    _is_spherical: bool
+    # For step 2.
+    _runs: np.ndarray  # (run, 4)
+    _scene: Callable[[Viewpoint], Scene]  # memoised
+    _emission_memo: WeightsMemo
+    _reflection: Reflection
+
     def __init__(
-        self, globe: Globe, transfer: Transfer, starlight: Starlight, windows: Sequence[BandWeights],
+        self,
+        globe: Globe,
+        transfer: Transfer,
+        starlight: Starlight,
+        windows: Sequence[BandWeights],
         observables: Observables,
-    ) -> None:  # fmt: skip
+    ) -> None:
         views, view_of, band_of = observables
-        self._globe, self._transfer, self._starlight = globe, transfer, starlight
-        self.bands, self.views = Binner(windows), Views(globe, views)
-        self._view_of, self._band_of, self._runs = view_of, band_of, _find_runs(view_of, band_of)
-        self._emission, self._transit = bool(views), bool((view_of == TRANSIT).any())
-        self._spherical = globe.atmosphere.emission == "spherical"
-        self._scene = lru_cache(maxsize=1)(self.views.scene)
+        self.bands = Binner(windows)
+        self.views = Views(globe, views)
+        self._globe = globe
+        self._observables = observables
+        self._has_emission = len(views) > 0
+        self._has_transit = bool((view_of == TRANSIT).any())
+        self._starlight = starlight
         self._star_in_bands = lru_cache(maxsize=1)(self._bin_star)
-        self._weights_by_piece: dict[int, Callable[[Hashable, Viewpoint], tuple[np.ndarray, np.ndarray]]] = {}
+        self._transfer = transfer
+        self._is_spherical = globe.atmosphere.emission == "spherical"
+        self._runs = _find_runs(view_of, band_of)
+        self._scene = lru_cache(maxsize=1)(self.views.scene)
+        self._emission_memo = WeightsMemo(self._emission_weights, len(views))
+        self._reflection = choose_reflection(globe, self.views, self._scene, view_of, band_of)
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        """Every point's flux ratio or transit depth. Raises `Unphysical` if the vector describes no atmosphere."""
+        globe = self._globe
+        if globe.geometry.gauss_points:
+            return self.reference(x, globe.geometry.gauss_points)
+        values = globe.layout.values(x)
+        viewpoint = self.views.viewpoint(values)
+        star = self._star(values)
+        batches = globe.columns(values, self._has_emission, self._has_transit, self._transfer.batch)
+        for number, (batch, columns) in enumerate(batches):
+            light = self._binned_light(batch, columns, star)
+            points = self._points(values, viewpoint, star, number, batch, light)
+            if number == 0:
+                total = points
+            else:
+                total += points
+        return total
+
+    def _binned_light(self, batch: ColumnBatch, columns: Columns, star: _StarInBands) -> _BinnedLight:
+        """Step 1: trace a batch's columns, and average their light over the bands.
+
+        What the planet does to starlight, by reflecting or blocking it, is averaged over the star's photons.
+        """
+        limb = batch.limb if self._has_transit else None
+        needs_reflectances = self._reflection.needs_reflectances
+        traced = self._transfer(columns, batch.emitting, NO_LIMB if limb is None else limb, needs_reflectances)
+        # The intensities of a spherical atmosphere already hold its area. A flat one's leave from its bottom.
+        disc_area = 1.0 if self._is_spherical else columns.base**2
+        reflectances = None
+        if needs_reflectances and batch.emitting > 0:
+            reflectances = self.bands(traced.reflectances, star.photon_weights)
+        transit_areas = None
+        if limb is not None:
+            limb_areas = self.bands(traced.areas[None, None], star.photon_weights)[0, 0]
+            transit_areas = 1 + limb_areas.astype(float)
+        return _BinnedLight(self.bands(traced.intensities), disc_area, reflectances, transit_areas)
+
+    def _points(
+        self,
+        values: np.ndarray,
+        viewpoint: Viewpoint,
+        star: _StarInBands,
+        number: int,
+        batch: ColumnBatch,
+        light: _BinnedLight,
+    ) -> np.ndarray:
+        """Step 2: what the light of the surface's batch of this number adds to every point."""
+        area_ratio = self._globe.area_ratio(values)
+        weights = _NO_WEIGHTS
+        if batch.emitting > 0:
+            weights = self._emission_memo.weights(number, batch, viewpoint)
+        depths = _NO_DEPTHS
+        if light.transit_areas is not None:
+            depths = area_ratio * light.transit_areas
+        scale = area_ratio * light.disc_area
+
+        # Add reflected light. `project` adds its grey part in the same pass as the emission.
+        grey, spectral = self._reflection.flux_ratios(values, viewpoint, number, batch, light.reflectances)
+        points = project(self._runs, weights, light.intensities, star.reciprocal, scale, grey, depths)
+        if spectral is not None:
+            points += spectral
+        return points
+
+    def _emission_weights(self, cover: Hashable, viewpoint: Viewpoint) -> np.ndarray:
+        """The weight of each column's rows in each view, float32 (view, column, LANES)."""
+        surface = self._globe.surface
+        scene = self._scene(viewpoint)
+        weights = surface.weights(cover, scene.sight)
+        if scene.eclipse is not None:
+            weights[self.views.contact_views] = sum_over_mesh(surface, cover, scene.eclipse.mesh, scene.eclipse.rows)
+        return weights
 
     def _bin_star(self, temperature: float, log_g: float) -> _StarInBands:
-        cells = self._starlight(temperature, log_g)
-        bands = self.bands.means(cells)
-        reciprocal = np.append(1 / bands, np.zeros(TILE)).astype(np.float32)
-        photon_weights = self.bands.lit_by(cells) if self._transit or self._globe.scatters_starlight else _NO_DEPTHS
-        return _StarInBands(cells, bands, reciprocal, photon_weights)
+        spectrum = self._starlight(temperature, log_g)
+        in_bands = self.bands.means(spectrum)
+        reciprocal = np.append(1 / in_bands, np.zeros(TILE)).astype(np.float32)
+        photon_weights = None
+        if self._has_transit or self._reflection.needs_reflectances:
+            photon_weights = self.bands.lit_by(spectrum)
+        return _StarInBands(spectrum, in_bands, reciprocal, photon_weights)
 
     def _star(self, values: np.ndarray) -> _StarInBands:
         first = self._globe.parts.star.start
@@ -86,90 +214,16 @@ class Observer:
         """The intensity in each band, in units of FIRST_RADIATION, of a star with these numbers."""
         return self._star_in_bands(star.item(STAR.temperature), star.item(STAR.log_g)).bands
 
-    def _painted(self, cover: Hashable, mesh: Mesh, rows: np.ndarray) -> np.ndarray:
-        """Weights (point, view, row) as (view, column, row)."""
-        painted = self._globe.surface.paint(cover, *mesh).T.astype(np.float32) @ rows.reshape(len(rows), -1)
-        return np.ascontiguousarray(painted.reshape(len(painted), *rows.shape[1:]).swapaxes(0, 1))
-
-    def _weights(self, cover: Hashable, viewpoint: Viewpoint) -> tuple[np.ndarray, np.ndarray]:
-        """Of the rays, and of the mirrors."""
-        scene = self._scene(viewpoint)
-        rays = self._globe.surface.weights(cover, scene.sight)
-        mirrors, *others = [self._painted(cover, *glints[:2]) for glints in scene.glints] or [_NO_WEIGHTS]
-        if scene.shadow:
-            rays[self.views.shadowed] = self._painted(cover, scene.shadow.mesh, scene.shadow.rows)
-        if others:
-            mirrors[self.views.shadowed] = others[0]
-        return rays, mirrors
-
-    def _memoised_weights(self, number: int, columns: int) -> Callable[[Hashable, Viewpoint], tuple]:
-        """`_weights`, with a memory of its own for each piece of the surface, as far as there is room."""
-        if number not in self._weights_by_piece:
-            has_room = number * columns * len(self.views) * LANES * 4 < _MOST_KEPT_BYTES
-            # A map moves between two sets of columns as its temperatures change.
-            self._weights_by_piece[number] = lru_cache(maxsize=2 if number == 0 else 1 if has_room else 0)(
-                self._weights
-            )
-        return self._weights_by_piece[number]
-
-    def __call__(self, x: np.ndarray) -> np.ndarray:
-        """Every point, for a parameter vector. Raises `Unphysical` if it describes no atmosphere."""
-        globe, transfer = self._globe, self._transfer
-        if globe.geometry.gauss_points:
-            return self.reference(x, globe.geometry.gauss_points)
-        values = globe.layout.values(x)
-        viewpoint = self.views.viewpoint(values)
-        scene, area_ratio, star = self._scene(viewpoint), globe.area_ratio(values), self._star(values)
-        radius_squared = values.item(globe.parts.planet.start + PLANET.radius) ** 2
-        reflected = scene.lambert
-        if globe.has_albedo:
-            reflected = reflected * (values.item(globe.parts.planet.start + PLANET.albedo) * radius_squared)
-        elif globe.scatters_starlight:
-            reflected = np.zeros(len(reflected))
-        total = _NO_DEPTHS
-        for number, (piece, columns) in enumerate(globe.columns(values, self._emission, self._transit, transfer.batch)):
-            has_limb = self._transit and not number
-            light = transfer(columns, piece.emitting, piece.limb if has_limb else NO_LIMB, globe.scatters_starlight)
-            depths = _NO_DEPTHS
-            if has_limb:
-                areas = self.bands(light.areas[None, None], star.photon_weights)
-                depths = area_ratio * (1 + areas[0, 0].astype(float))
-            scale = area_ratio if self._spherical else area_ratio * columns.base**2
-            of_rays = of_mirrors = _NO_WEIGHTS
-            if piece.emitting:
-                of_rays, of_mirrors = self._memoised_weights(number, piece.emitting)(piece.cover, viewpoint)
-            rays = of_rays, self.bands(light.intensities), star.reciprocal, scale
-            points = project(self._runs, *rays, reflected * 0 if number else reflected, depths)
-            if of_mirrors.size:
-                mirrors = self.bands(light.reflectances, star.photon_weights)
-                cosines = scene.glints[0].cosines
-                points += radius_squared * reflected_points(of_mirrors, cosines, mirrors, self._view_of, self._band_of)
-            total = total + points if number else points
-        return total
-
     def reference(self, x: np.ndarray, gauss_points: int) -> np.ndarray:
-        """The same points by the paper's method: exact rays at Gauss points, in float64."""
-        globe, plainly, means = self._globe, self._transfer.reference, self.bands.means
-        values = globe.layout.values(x)
-        scene, star = self._scene(self.views.viewpoint(values)), self._star(values).cells
-        mu, areas = gauss_rule(gauss_points)
-        planet = values[globe.parts.planet]
-        sight, reflected = scene.sight, scene.lambert * planet[PLANET.albedo] * planet[PLANET.radius] ** 2
-        table, mirrored = np.zeros((len(self.views) + 1, len(self.bands))), np.zeros(len(self._view_of))
-        for piece, columns in globe.columns(values, self._emission, self._transit, self._transfer.batch):
-            for index in np.flatnonzero(piece.limb).tolist() if self._transit else ():
-                table[TRANSIT] += piece.limb[index] * means(plainly(PlainTransfer.blocked_area, columns, index) * star)
-            if shining := range(piece.emitting):
-                binned = np.array([means(plainly(PlainTransfer.intensities, columns, index, mu)) for index in shining])
-                for longitude, view, share in zip(sight.longitudes, sight.view_of, sight.shares):
-                    rings = globe.surface.ring_shares(piece.cover, mu, longitude, math.radians(sight.inclination))
-                    table[view] += share * np.tensordot(rings * areas, binned)
-            for mesh, weights, cosines in scene.glints if shining else ():
-                mirrors = np.array(
-                    [means(plainly(PlainTransfer.reflectance, columns, index) * star) for index in shining]
-                )
-                points = mirrors / means(star), self._view_of, self._band_of
-                mirrored += reflected_points(self._painted(piece.cover, mesh, weights), cosines, *points)
-        table *= globe.area_ratio(values) / means(star)
-        table[:TRANSIT] += reflected[:, None]
-        return table[self._view_of, self._band_of] + mirrored * planet[PLANET.radius] ** 2
+        """The same points by the paper's method: exact rays at so many Gauss points in mu, in float64."""
+        values = self._globe.layout.values(x)
+        observer = ReferenceObserver(
+            globe=self._globe,
+            transfer=self._transfer,
+            bands=self.bands,
+            views=self.views,
+            reflection=self._reflection,
+            view_of=self._observables.view_of,
+            band_of=self._observables.band_of,
+        )
+        return observer.points(values, self._star(values).spectrum, gauss_points)

@@ -16,15 +16,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..basics.errors import ModelError, Unphysical
-from ..basics.jit import compiled, inlined
+from ..basics.jit import compiled
 from ..basics.quantities import Free
-from ..surface.eclipse import EclipseGeometry, contacts, separations, unhidden
+from ..surface.eclipse import EclipseGeometry, contacts, separations, visible_fraction
 from ..surface.orbit import ANGLE, CONTACT, TIME, View, fastest_turning, follow_orbit, orbital_phases, when_light_left
 from ..system import ORBIT, Geometry, Orbit, System
+from .timeline_basis import VIEWS_PER_ECLIPSE, ExposureSamples, ViewNodes, fill_basis
 
 _VIEWS_PER_TURN = 24
-_STEPS_PER_CONTACT = 16  # in each of ingress and egress
-_VIEWS_PER_ECLIPSE = 2 * _STEPS_PER_CONTACT - 1
 _MOST_VIEWS = 2000
 
 _INSTANT = 1e-3  # turns; the mean over a shorter exposure is its middle's value, to 2e-6 of the curve's amplitude
@@ -42,15 +41,6 @@ class Track(NamedTuple):
     angles: np.ndarray  # (time), radians travelled since that transit
     in_sight: np.ndarray  # (time), the share of a uniform disc that the star does not hide
     basis: np.ndarray  # (time, view)
-
-
-class _Nodes(NamedTuple):
-    """Where the views lie."""
-
-    per_turn: int
-    steps: np.ndarray  # the whole planet's views, sorted, in steps of 1 / per_turn of a turn since the transit at t0
-    eclipses: np.ndarray  # the orbits, counted from t0, whose ingress and egress have views
-    repeats: bool  # whether every orbit looks the same, so that the first stands for all
 
 
 @compiled
@@ -79,7 +69,7 @@ def _sample_exposures(
             if high <= low:
                 continue
             turns = (high - low) * turns_per_orbit
-            if contact % 2 == 1:  # the stretch before the second contact is ingress, and before the fourth egress
+            if contact % 2 == 1:  # the interval before the second contact is ingress, and before the fourth egress
                 rule = _CONTACT_RULE
             elif turns < _INSTANT:
                 rule = _MIDPOINT_RULE
@@ -94,76 +84,6 @@ def _sample_exposures(
                     shares.append(rule[1, node] / 2 * width / (stop - start))
             low = high
     return np.array(exposure_of), np.array(phases), np.array(shares)
-
-
-@inlined
-def _lagrange(place: float, first: int, count: int, index: int) -> float:
-    """The weight of node `index` in the polynomial through the `count` whole numbers from `first`."""
-    weight = 1.0
-    for other in range(first, first + count):
-        if other != index:
-            weight *= (place - other) / (index - other)
-    return weight
-
-
-@inlined
-def _find(nodes: np.ndarray, node: float) -> int:
-    """Its index among the sorted nodes, or -1."""
-    index = int(np.searchsorted(nodes, node))
-    return index if index < len(nodes) and nodes[index] == node else -1
-
-
-@inlined
-def _add_whole_planet(row: np.ndarray, nodes: _Nodes, angle: float, weight: float) -> bool:
-    """Interpolate between the six nearest views. Returns False if one of them is missing."""
-    place = angle / (2 * math.pi) * nodes.per_turn
-    first = math.floor(place) - 2
-    for step in range(first, first + 6):
-        view = step % nodes.per_turn if nodes.repeats else _find(nodes.steps, step)
-        if view < 0:
-            return False
-        row[view] += weight * _lagrange(place, first, 6, step)
-    return True
-
-
-@inlined
-def _add_departure(row: np.ndarray, nodes: _Nodes, contact_angles: np.ndarray, angle: float, weight: float) -> bool:
-    """In ingress or egress, interpolate between the four nearest of its views. Returns False if it has none."""
-    orbit_number, within = divmod(angle, 2 * math.pi)
-    first_contact, second_contact, third_contact, fourth_contact = contact_angles
-    if not first_contact < within < fourth_contact or second_contact < within < third_contact:
-        return True
-    eclipse = 0 if nodes.repeats else _find(nodes.eclipses, orbit_number)
-    if eclipse < 0:
-        return False
-    is_egress = within > second_contact
-    if is_egress:
-        hidden = (fourth_contact - within) / (fourth_contact - third_contact)
-    else:
-        hidden = (within - first_contact) / (second_contact - first_contact)
-    # This undoes the spacing of `eclipse.contact_angles`.
-    place = math.asin(math.sqrt(min(hidden, 1.0))) * 2 / math.pi * _STEPS_PER_CONTACT
-    first_view = len(nodes.steps) + _VIEWS_PER_ECLIPSE * eclipse
-    first = min(max(int(place) - 1, 0), _STEPS_PER_CONTACT - 3)
-    for step in range(max(first, 1), first + 4):  # at step 0 nothing is hidden yet, so it has no view
-        view = _VIEWS_PER_ECLIPSE - step if is_egress else step - 1
-        row[first_view + view] += weight * _lagrange(place, first, 4, step)
-    return True
-
-
-@compiled
-def _fill_basis(
-    basis: np.ndarray, nodes: _Nodes, contact_angles: np.ndarray, exposure_of: np.ndarray, angles: np.ndarray,
-    shares: np.ndarray, in_sight: np.ndarray,
-) -> bool:  # fmt: skip
-    """Add each sample to its exposure's row of the zeroed basis. Returns False if the views do not reach one."""
-    for sample, angle in enumerate(angles):
-        row = basis[exposure_of[sample]]
-        if not _add_whole_planet(row, nodes, angle, shares[sample] * in_sight[sample]):
-            return False
-        if not _add_departure(row, nodes, contact_angles, angle, shares[sample]):
-            return False
-    return True
 
 
 def _whole_numbers_between(lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
@@ -193,26 +113,28 @@ def _turns_within_reach(orbit: Orbit, ends: np.ndarray, clock: int) -> tuple[np.
     return follow_orbit(earliest, numbers)[0] / (2 * np.pi), follow_orbit(latest, numbers)[0] / (2 * np.pi)
 
 
-def _choose_nodes(orbit: Orbit, ends: np.ndarray, clock: int) -> _Nodes:
+def _choose_nodes(orbit: Orbit, ends: np.ndarray, clock: int) -> ViewNodes:
+    """The views that exposures with these ends (start or stop, time) can need, on any orbit of the priors."""
     fastest_spin = max(1.0, *map(abs, orbit.span("spin_ratio")))
     per_turn = math.ceil(_VIEWS_PER_TURN * fastest_spin)
     first_turn = np.arange(float(per_turn))
     if not isinstance(orbit.spin_ratio, Free) and orbit.spin_ratio % 1 == 0:
-        return _Nodes(per_turn, first_turn, np.zeros(1), True)
+        return ViewNodes(per_turn, first_turn, np.zeros(1), True)
     fewest, most = _turns_within_reach(orbit, ends, clock)
     # The interpolation reaches two steps back and three ahead. One more on each side allows for the light's travel.
     steps = _whole_numbers_between(np.floor(fewest * per_turn) - 3, np.floor(most * per_turn) + 4)
     # An eclipse lies between a quarter and three quarters of a turn.
     eclipses = _whole_numbers_between(np.ceil(fewest - 0.75), np.floor(most - 0.25))
-    return _Nodes(per_turn, np.union1d(steps, first_turn), eclipses, False)
+    return ViewNodes(per_turn, np.union1d(steps, first_turn), eclipses, False)
 
 
-def _passes_within_star(stage: EclipseGeometry) -> bool:
-    periastron = stage.latus / (1 + stage.eccentricity)
-    return periastron < stage.star + 1
+def _passes_within_star(eclipse: EclipseGeometry) -> bool:
+    periastron = eclipse.semi_latus_rectum / (1 + eclipse.eccentricity)
+    return periastron < eclipse.star_radius + 1
 
 
 def require_clear_orbit(system: System) -> None:
+    """Refuse, as a fault of the input, an orbit on which the planet touches the star."""
     if _passes_within_star(EclipseGeometry.of(*system)):
         raise ModelError("the orbit passes within the star; orbit.semi_major_axis is in au")
 
@@ -226,6 +148,11 @@ class Timeline:
     views: list[View]
     whole_views: int  # the first so many views are of the whole planet; the rest are of ingress and egress
     first_turn: slice  # the views that are evenly spread over the first orbit after t0
+    _light_travel: bool
+    _clock: int
+    _moments: np.ndarray
+    _widths: np.ndarray
+    _nodes: ViewNodes
 
     def __init__(self, orbit: Orbit, geometry: Geometry, moments: np.ndarray, widths: np.ndarray, clock: int) -> None:
         if orbit.semi_major_axis is None:
@@ -237,15 +164,16 @@ class Timeline:
         self._clock = clock
         self._moments = moments
         self._widths = widths
-        self._nodes = nodes = _choose_nodes(orbit, np.array([moments - widths / 2, moments + widths / 2]), clock)
+        nodes = _choose_nodes(orbit, np.array([moments - widths / 2, moments + widths / 2]), clock)
+        self._nodes = nodes
 
         self.views = [View(step / nodes.per_turn, ANGLE) for step in nodes.steps.tolist()]
         self.whole_views = len(self.views)
         start = int(np.searchsorted(nodes.steps, 0))
         self.first_turn = slice(start, start + nodes.per_turn)
         for orbit_number in nodes.eclipses.tolist():
-            for step in range(1, _VIEWS_PER_ECLIPSE + 1):
-                self.views.append(View(orbit_number + step / (_VIEWS_PER_ECLIPSE + 1), CONTACT))
+            for step in range(1, VIEWS_PER_ECLIPSE + 1):
+                self.views.append(View(orbit_number + step / (VIEWS_PER_ECLIPSE + 1), CONTACT))
         if len(self.views) > _MOST_VIEWS:
             raise ModelError(
                 "with this orbit.spin_ratio no orbit repeats another, and the data span too many; split them"
@@ -265,47 +193,50 @@ class Timeline:
         return self._moments, self._widths
 
     def _at_the_planet(self, phases: np.ndarray, orbit: np.ndarray) -> np.ndarray:
+        """The phases at which the light left the planet."""
         return when_light_left(phases, orbit) if self._light_travel else phases
 
     def is_clear_of_star(self, system: System) -> bool:
         return not _passes_within_star(EclipseGeometry.of(*system))
 
     def require_physical(self, system: System) -> None:
+        """Raise `Unphysical` for a draw whose orbit touches the star."""
         if not self.is_clear_of_star(system):
             raise Unphysical("orbit within the star")
 
     def follow(self, system: System) -> Track:
         """The planet's track for one orbit and pair of radii. Raises `Unphysical` if it meets the star."""
         self.require_physical(system)
-        stage = EclipseGeometry.of(*system)
+        eclipse = EclipseGeometry.of(*system)
         orbit = system.orbit
         phases, widths = self._in_orbits(orbit)
         middles = self._at_the_planet(phases, orbit)
-        contact_angles = contacts(stage)
+        contact_angles = contacts(eclipse)
         contact_phases = orbital_phases(contact_angles / (2 * np.pi), np.full(4, ANGLE), orbit)
         exposure_of, sample_phases, shares = _sample_exposures(
-            middles - widths / 2, middles + widths / 2, contact_phases, fastest_turning(stage.eccentricity)
+            middles - widths / 2, middles + widths / 2, contact_phases, fastest_turning(eclipse.eccentricity)
         )
         angles = follow_orbit(sample_phases, orbit)[0]
-        in_sight = unhidden(stage, angles)
+        in_sight = visible_fraction(eclipse, angles)
         basis = np.zeros((len(phases), len(self.views)))
-        if not _fill_basis(basis, self._nodes, contact_angles, exposure_of, angles, shares, in_sight):
+        samples = ExposureSamples(exposure_of, angles, shares, in_sight)
+        if not fill_basis(basis, tuple(self._nodes), contact_angles, tuple(samples)):
             raise Unphysical("ephemeris far outside its prior")
         mean_angles = np.bincount(exposure_of, shares * angles)
         return Track(phases, mean_angles, np.bincount(exposure_of, shares * in_sight), basis)
 
     def in_transit(self, system: System, margin: float = _ATMOSPHERE_MARGIN) -> np.ndarray:
         """Whether the planet, made larger by so many of its radii, touches the star during each exposure: (time)."""
-        stage = EclipseGeometry.of(*system)
+        eclipse = EclipseGeometry.of(*system)
         orbit = system.orbit
         phases, widths = self._in_orbits(orbit)
-        first, second, _, _ = orbital_phases(contacts(stage) / (2 * np.pi), np.full(4, ANGLE), orbit)
+        first, second, _, _ = orbital_phases(contacts(eclipse) / (2 * np.pi), np.full(4, ANGLE), orbit)
         ingress = second - first if second > first else 0.02
         # Twelve samples in the time of an ingress lie closer together than the usual margin is wide.
         count = np.clip(math.ceil(12 * widths.max() / ingress), 1, 64)
         touches = np.zeros(len(phases), bool)
         for node in np.polynomial.legendre.leggauss(count)[0]:
             angles = follow_orbit(self._at_the_planet(phases + widths * node / 2, orbit), orbit)[0]
-            overlaps = separations(stage, angles) < stage.star + 1 + margin
+            overlaps = separations(eclipse, angles) < eclipse.star_radius + 1 + margin
             touches |= overlaps & (np.cos(angles) > 0)
         return touches

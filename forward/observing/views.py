@@ -1,4 +1,4 @@
-"""The moments at which a planet is seen, turned into the faces that it shows and the starlight that it reflects."""
+"""The moments at which a planet is seen, turned into the faces that it shows and the parts that the star hides."""
 
 import math
 from collections.abc import Sequence
@@ -6,13 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..basics.constants import ASTRONOMICAL_UNIT, JUPITER_RADIUS
 from ..globe import Globe
 from ..surface.base import Sightlines
-from ..surface.eclipse import EclipseGeometry, EclipseWeights, contact_angles, eclipse_weights, sunlit
-from ..surface.orbit import CONTACT, TIME, View, emission_phases, fastest_turning, follow_orbit, lambert_phase_function
+from ..surface.eclipse import EclipseGeometry, EclipseWeights, contact_angles, eclipse_weights
+from ..surface.orbit import CONTACT, TIME, View, emission_phases, fastest_turning, follow_orbit
 from ..system import ORBIT, PLANET, Orbit
-from .reflection import ReflectionWeights, reflection_weights
 
 _MOST_SAMPLES = 200  # Gauss points in one phase bin
 
@@ -22,16 +20,17 @@ class Viewpoint(NamedTuple):
 
     orbit: tuple[float, ...]  # at the positions ORBIT
     elongation: float
-    stage: EclipseGeometry | None  # None if no view is in ingress or egress; the radii then do not matter
+    eclipse: EclipseGeometry | None  # None if no view is in ingress or egress; the radii then do not matter
 
 
 class Scene(NamedTuple):
-    """How the planet is seen and lit in every view. Reflected light is that of a planet of one Jupiter radius."""
+    """Where the planet is, and how it is seen, at every sample of every view."""
 
-    sight: Sightlines  # of the views that are not at a CONTACT; those have no share
-    lambert: np.ndarray  # (view): the flux ratio that a geometric albedo of 1 adds
-    shadow: EclipseWeights | None  # of the views that are at a CONTACT
-    glints: list[ReflectionWeights]  # of all views, and then of those at a CONTACT
+    sight: Sightlines  # of the whole disc; the samples at a CONTACT have no share in it
+    eclipse: EclipseWeights | None  # of the views that are at a CONTACT, if there are any
+    angles: np.ndarray  # (sample), radians travelled since transit
+    distances: np.ndarray  # (sample), from the star, in semi-major axes
+    shares: np.ndarray  # (sample), of its view, times the area that tidal elongation adds; also at a CONTACT
 
 
 def _samples_in_bin(view: View, orbit: Orbit) -> int:
@@ -49,12 +48,21 @@ def _samples_in_bin(view: View, orbit: Orbit) -> int:
 class Views:
     """A fixed list of views. Each is spread over its bin as Gauss points, which are called samples here."""
 
+    at_contact: np.ndarray  # (sample): whether it is in ingress or egress; such a view has one sample
+    is_thermal: np.ndarray  # (sample): whether its view is `thermal`
+    contact_views: np.ndarray  # the indices of the views that are in ingress or egress
+    _globe: Globe
+    _count: int  # of the views
+    _moments: np.ndarray  # (sample), each on its clock
+    _clocks: np.ndarray  # (sample)
+    _shares: np.ndarray  # (sample): its Gauss weight
+    _view_of: np.ndarray  # (sample)
+
     def __init__(self, globe: Globe, views: Sequence[View]) -> None:
         if any(view.clock == TIME for view in views):
             globe.orbit.require_ephemeris()
         self._globe = globe
         self._count = len(views)
-        self._reflects = (globe.has_albedo or globe.scatters_starlight) and len(views) > 0
 
         counts = [_samples_in_bin(view, globe.orbit) for view in views]
         rules = {count: np.polynomial.legendre.leggauss(count) for count in set(counts)}
@@ -64,37 +72,36 @@ class Views:
             nodes, weights = rules[count]
             moments.extend(view.moment + view.width * nodes / 2)
             shares.extend(weights / 2)
-        # All of these are by sample.
         self._moments = np.array(moments)
         self._shares = np.array(shares)
         self._view_of = np.arange(len(views)).repeat(counts)
         self._clocks = np.array([view.clock for view in views], np.intp)[self._view_of]
-        self._is_thermal = np.array([view.thermal for view in views], bool)[self._view_of]
-        self._at_contact = self._clocks == CONTACT
-        self.shadowed = self._view_of[self._at_contact]  # the views that are in ingress or egress
+        self.is_thermal = np.array([view.thermal for view in views], bool)[self._view_of]
+        self.at_contact = self._clocks == CONTACT
+        self.contact_views = self._view_of[self.at_contact]
 
     def __len__(self) -> int:
         return self._count
 
     def viewpoint(self, values: np.ndarray) -> Viewpoint:
-        """Pick what the scene depends on out of the model's array of values."""
+        """The numbers on which the scene depends, from the model's array of values."""
         parts = self._globe.parts
         orbit = values[parts.orbit]
-        stage = None
-        if len(self.shadowed):
-            stage = EclipseGeometry.of(values[parts.star], values[parts.planet], orbit)
-        return Viewpoint(tuple(orbit.tolist()), values.item(parts.planet.start + PLANET.elongation), stage)
+        eclipse = None
+        if len(self.contact_views):
+            eclipse = EclipseGeometry.of(values[parts.star], values[parts.planet], orbit)
+        return Viewpoint(tuple(orbit.tolist()), values.item(parts.planet.start + PLANET.elongation), eclipse)
 
     def scene(self, viewpoint: Viewpoint) -> Scene:
         """Follow the orbit to every sample of every view."""
         globe = self._globe
         orbit = np.array(viewpoint.orbit)
         inclination = viewpoint.orbit[ORBIT.inclination]
-        at_contact = self._at_contact
+        at_contact = self.at_contact
 
         moments = self._moments
-        if viewpoint.stage:
-            moments = np.where(at_contact, contact_angles(viewpoint.stage, moments) / (2 * np.pi), moments)
+        if viewpoint.eclipse is not None:
+            moments = np.where(at_contact, contact_angles(viewpoint.eclipse, moments) / (2 * np.pi), moments)
         phases = emission_phases(moments, self._clocks, orbit, globe.orbit.light_travel)
         angles, distances, longitudes = follow_orbit(phases, orbit)
 
@@ -103,37 +110,11 @@ class Views:
             # The projected area of a prolate spheroid that points at the star, over that of its short axes' circle.
             broadside = 1 - (np.cos(angles) * math.sin(math.radians(inclination))) ** 2
             area = np.sqrt(1 + (viewpoint.elongation**2 - 1) * broadside)
-            shares = np.where(self._is_thermal, shares, shares * area)
+            shares = np.where(self.is_thermal, shares, shares * area)
         sight = Sightlines(longitudes, self._view_of, np.where(at_contact, 0.0, shares), inclination)
 
-        shadow = None
-        if viewpoint.stage:
-            shadow = eclipse_weights(
-                viewpoint.stage, angles[at_contact], longitudes[at_contact], globe.surface.mesh_step
-            )
-        if not self._reflects:
-            return Scene(sight, np.zeros(len(self)), shadow, [])
-
-        distances_in_metres = orbit[ORBIT.semi_major_axis] * ASTRONOMICAL_UNIT * distances
-        lighting = np.where(self._is_thermal, 0.0, shares * (JUPITER_RADIUS / distances_in_metres) ** 2)
-        return self._lit_scene(sight, shadow, angles, lighting)
-
-    def _lit_scene(
-        self, sight: Sightlines, shadow: EclipseWeights | None, angles: np.ndarray, lighting: np.ndarray
-    ) -> Scene:
-        """Add reflected starlight. `lighting` is each sample's share of its view, times (R_J / distance)^2."""
-        at_contact = self._at_contact
-        of_whole_disc = np.where(at_contact, 0.0, lighting)
-        lambert = np.bincount(self._view_of, of_whole_disc * lambert_phase_function(angles, sight.inclination))
-        glints = []
-        if self._globe.scatters_starlight:
-            glints.append(reflection_weights(sight, angles, of_whole_disc))
-        if shadow:
-            longitudes = sight.longitudes[at_contact]
-            lit_area = (shadow.areas * sunlit(shadow.vectors, angles[at_contact], longitudes)).sum(axis=1)
-            # A Lambert surface's own albedo is 3/2 of the sphere's geometric albedo.
-            lambert[self.shadowed] = 1.5 * lighting[at_contact] * lit_area
-            if self._globe.scatters_starlight:
-                hidden = sight._replace(longitudes=longitudes, view_of=np.arange(len(longitudes)))
-                glints.append(reflection_weights(hidden, angles[at_contact], lighting[at_contact], shadow))
-        return Scene(sight, lambert, shadow, glints)
+        eclipse = None
+        if viewpoint.eclipse is not None:
+            step = globe.surface.mesh_step
+            eclipse = eclipse_weights(viewpoint.eclipse, angles[at_contact], longitudes[at_contact], step)
+        return Scene(sight, eclipse, angles, distances, shares)

@@ -1,4 +1,7 @@
-"""The surface of Changeat & Al-Refaie (2020): uniform day, terminator and night, here also with a spot."""
+"""The surface of Changeat & Al-Refaie (2020): a uniform day side, terminator and night side, here also with a hot spot.
+
+The sphere is divided into five places (see `band_places`), and each is covered by one of the config's regions.
+"""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -9,74 +12,128 @@ from ..atmosphere.column import ColumnProfiles
 from ..atmosphere.regions import Region, RegionProfiles, SharedByRegions
 from ..basics.errors import ModelError
 from ..system import Geometry
+from .band_places import DAY, EVENING, MORNING, NIGHT, PLACE_COUNT, SPOT, place_shares
 from .band_rings import ring_shares
-from .band_weights import DAY, EVENING, MORNING, NIGHT, SPOT, disc_rule, place_shares, ray_weights
+from .band_weights import disc_rule, ray_weights
 from .base import REGIONS, ColumnBatch, Sightlines, Surface
 
-_PLACE_OF = {"day": DAY, "term": EVENING, "morning": MORNING, "evening": EVENING, "night": NIGHT, "spot": SPOT}
+# The regions that may cover each place, in order of preference.
+_REGIONS_FOR = {
+    DAY: ["day"],
+    EVENING: ["evening", "term"],
+    NIGHT: ["night"],
+    SPOT: ["spot"],
+    MORNING: ["morning", "term"],
+}
+
+
+def _check_spot(regions: Mapping[str, Region], geometry: Geometry) -> None:
+    has_region = "spot" in regions
+    has_radius = geometry.spot_radius != 0
+    has_longitude = geometry.spot_longitude != 0
+    if has_region != has_radius or (has_longitude and not has_region):
+        raise ModelError("a hot spot needs both a 'spot' region and a geometry.spot_radius above zero")
+
+
+def _check_bands(bands: list[str], geometry: Geometry) -> None:
+    """Refuse regions, other than the spot, that leave part of the planet bare or have no place on it."""
+    limbs = [name for name in ("morning", "evening") if name in bands]
+    has_both_limbs = len(limbs) == 2
+    if limbs and geometry.projection == "arc":
+        raise ModelError(f'projection = "arc" has no {limbs[0]} region; use "sphere"')
+    if has_both_limbs and "term" in bands:
+        raise ModelError("'morning' and 'evening' are the two halves of 'term', which leaves it no place; remove one")
+    if len(bands) == 1:
+        return
+    if has_both_limbs and bands == limbs:  # two hemispheres
+        if geometry.theta_K != 90:
+            raise ModelError("'morning' and 'evening' alone must cover the planet; set geometry.theta_K = 90")
+        return
+    needed = ["day", "night"]
+    has_terminator = geometry.theta_K != 0 or len(limbs) > 0
+    if has_terminator and not has_both_limbs:
+        needed.append("term")
+    for name in needed:
+        if name not in bands:
+            raise ModelError(f"no '{name}' region; give day, term and night, or one region for the whole planet")
 
 
 def cover_with_bands(regions: Mapping[str, Region], geometry: Geometry) -> list[str]:
-    """The region in each of PLACES. One band that is alone, or alone with a spot, covers the planet."""
-    if ("spot" in regions) != (geometry.spot_radius != 0) or (geometry.spot_longitude != 0 and "spot" not in regions):
-        raise ModelError("a hot spot needs both a 'spot' region and a geometry.spot_radius above zero")
-    limbs = [name for name in ("morning", "evening") if name in regions]
-    if limbs and geometry.projection == "arc":
-        raise ModelError(f'projection = "arc" has no {limbs[0]} region; use "sphere"')
-    if len(limbs) == 2 and "term" in regions:
-        raise ModelError("'morning' and 'evening' are the two halves of 'term', which leaves it no place; remove one")
+    """The name of the region that covers each place. Raises `ModelError` if the regions do not make a planet.
+
+    A place with no region goes to the first band. So one band that is alone, or alone with a spot, covers the planet.
+    """
+    _check_spot(regions, geometry)
     bands = [name for name in REGIONS if name in regions and name != "spot"]
-    if len(bands) != 1 and set(bands) != {"morning", "evening"}:  # two limbs alone are two hemispheres
-        needed = ["day", "night", *([] if len(limbs) == 2 or (geometry.theta_K == 0 and not limbs) else ["term"])]
-        if missing := [name for name in needed if name not in bands]:
-            raise ModelError(f"no '{missing[0]}' region; give day, term and night, or one region for the whole planet")
-    elif len(bands) == 2 and geometry.theta_K != 90:
-        raise ModelError("'morning' and 'evening' alone must cover the planet; set geometry.theta_K = 90")
-    names = [name if name in regions else bands[0] for name in ("day", "term", "night", "spot", "term")]
-    for name in limbs:
-        names[_PLACE_OF[name]] = name
+    _check_bands(bands, geometry)
+    names = []
+    for place in range(PLACE_COUNT):
+        given = [name for name in _REGIONS_FOR[place] if name in regions]
+        names.append(given[0] if given else bands[0])
     return names
 
 
 class Bands(Surface):
-    """Its cover is the geometry's numbers."""
+    """Uniform bands, with one column for each distinct region. Its cover is the geometry's numbers, as a tuple."""
 
-    def __init__(self, regions: Mapping[str, Region], geometry: Geometry, shared: SharedByRegions, part: slice) -> None:
+    _columns: list[RegionProfiles]
+    _column_of_place: np.ndarray  # (place)
+    _column_of_region: dict[str, int]
+    _limb_shares: np.ndarray  # (column)
+    _shared: SharedByRegions
+    _geometry_part: slice  # where the geometry's numbers lie in the array of values
+    _uses_arcs: bool  # whether the boundaries are the paper's circular arcs, and not truly projected
+
+    def __init__(
+        self, regions: Mapping[str, Region], geometry: Geometry, shared: SharedByRegions, geometry_part: slice
+    ) -> None:
         names = cover_with_bands(regions, geometry)
-        covering = [regions[name] for name in names]
         # Identical regions share a column, which is computed once.
-        distinct = [region for index, region in enumerate(covering) if region not in covering[:index]]
-        self._column_of = np.array([distinct.index(region) for region in covering], np.intp)
-        self._landmarks = {name: distinct.index(regions[name]) for name in REGIONS if name in regions}
-        self._limb = np.bincount(self._column_of[[MORNING, EVENING]], minlength=len(distinct)) / 2
-        self._recipes = [RegionProfiles(region, shared) for region in distinct]
-        self._shared, self._part, self._arcs = shared, part, geometry.projection == "arc"
-        self.is_uniform, self.limb_regions = len(distinct) == 1, (names[MORNING], names[EVENING])
+        distinct: list[Region] = []
+        for name in names:
+            if regions[name] not in distinct:
+                distinct.append(regions[name])
+        self.is_uniform = len(distinct) == 1
+        self.limb_regions = (names[MORNING], names[EVENING])
+        self._columns = [RegionProfiles(region, shared) for region in distinct]
+        self._column_of_place = np.array([distinct.index(regions[name]) for name in names], np.intp)
+        self._column_of_region = {name: distinct.index(regions[name]) for name in REGIONS if name in regions}
+        self._limb_shares = np.bincount(self._column_of_place[[MORNING, EVENING]], minlength=len(distinct)) / 2
+        self._shared = shared
+        self._geometry_part = geometry_part
+        self._uses_arcs = geometry.projection == "arc"
 
     @cached_property
     def _rule(self) -> np.ndarray:
         return disc_rule()
 
-    def _air(self, values: np.ndarray) -> ColumnProfiles:
-        air, gravity = self._shared.empty_profiles(len(self._recipes)), self._shared.gravity(values)
-        for column, recipe in enumerate(self._recipes):
-            air.temperature[column] = recipe.temperature(values, gravity)
-            recipe.fill(values, air, column, column + 1)
-        return air
+    def _profiles(self, values: np.ndarray) -> ColumnProfiles:
+        profiles = self._shared.empty_profiles(len(self._columns))
+        gravity = self._shared.gravity(values)
+        for column, region in enumerate(self._columns):
+            profiles.temperature[column] = region.temperature(values, gravity)
+            region.fill(values, profiles, column, column + 1)
+        return profiles
 
-    def batches(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> list[ColumnBatch]:
-        cover = tuple(values[self._part].tolist())
-        return [ColumnBatch(self._air(values), len(self._recipes) if disc else 0, self._limb, cover)]
+    def batches(self, values: np.ndarray, disc: bool, limb: bool, batch_size: int) -> list[ColumnBatch]:
+        """One batch, whose columns serve both the disc and the limb."""
+        emitting = len(self._columns) if disc else 0
+        cover = tuple(values[self._geometry_part].tolist())
+        return [ColumnBatch(self._profiles(values), emitting, self._limb_shares, cover)]
 
     def region_columns(self, values: np.ndarray) -> tuple[dict[str, int], ColumnProfiles]:
-        return self._landmarks, self._air(values)
+        return self._column_of_region, self._profiles(values)
 
     def weights(self, cover: tuple, sight: Sightlines) -> np.ndarray:
-        return ray_weights(self._rule, *sight, np.array(cover), self._arcs, self._column_of)
+        return ray_weights(self._rule, tuple(sight), np.array(cover), self._uses_arcs, self._column_of_place)
 
     def paint(self, cover: tuple, longitude: np.ndarray, latitude: np.ndarray, blur: float = 0) -> np.ndarray:
-        return place_shares(longitude, latitude, np.array(cover), blur) @ np.eye(len(self._recipes))[self._column_of]
+        by_place = place_shares(longitude, latitude, np.array(cover), blur)
+        place_to_column = np.eye(len(self._columns))[self._column_of_place]
+        return by_place @ place_to_column
 
     def ring_shares(self, cover: tuple, mu: np.ndarray, longitude: float, inclination: float) -> np.ndarray:
-        by_place = ring_shares(mu, longitude, inclination, np.array(cover), self._arcs)
-        return np.eye(len(self._recipes))[:, self._column_of] @ by_place
+        """The exact shares, in place of a sum over points."""
+        by_place = ring_shares(mu, longitude, inclination, np.array(cover), self._uses_arcs)
+        column_from_place = np.eye(len(self._columns))[:, self._column_of_place]
+        return column_from_place @ by_place

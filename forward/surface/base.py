@@ -1,8 +1,17 @@
-"""A planet is any number of columns, and a surface that weights them.
+"""What every kind of surface offers: some columns of gas, and the weight of each in what is observed.
 
-Angles are in radians. Longitude is east of the substellar point.
+The radiative transfer gives each column's intensity as a few *rows*: one for each of a fixed set of rays, and one for
+the limb (see `transfer.rays`). The intensity at any mu is I(mu) = Σ_k c_k(mu) I_k, so the planet's flux is linear in
+the rows:
+
+    flux (view) = Σ_columns Σ_k weight (view, column, k) I_k (column),        weight = 2 ∫ C(mu) c_k(mu) mu dmu.
+
+C is the column's share of the ring of the disc at mu. A surface supplies the columns and those weights.
+
+Angles are in radians unless degrees are stated. Longitude is east of the substellar point.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Any, NamedTuple
@@ -10,68 +19,99 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..atmosphere.column import ColumnProfiles
+from ..basics.jit import inlined
 
 # The regions that a config may name, in the order in which they are listed and drawn.
 REGIONS = ("day", "term", "morning", "evening", "night", "spot")
-_AZIMUTHS = 720
+# The four columns by which a map or a grid is described, with their indices.
+REPRESENTATIVE_COLUMNS = {"day": 0, "morning": 1, "evening": 2, "night": 3}
+# The width of the `smooth_step` with which a boundary crosses a patch of the sphere, over the width of the patch.
+STEP_PER_PATCH = 1.4
+
+_POINTS_PER_RING = 720
 
 
 class ColumnBatch(NamedTuple):
-    """Some of a planet's columns. Only a large grid comes in more than one piece, and its first has the limb."""
+    """Columns that are traced together. Only a grid has more than one batch, and then the first holds the limb."""
 
     profiles: ColumnProfiles
     emitting: int  # the first so many columns are seen on the disc
-    limb: np.ndarray  # each column's share of the limb in transit; empty if it was not asked for
-    # Where the shining columns lie, in the surface's own terms. It is hashable, and holds every number on which
-    # their weights depend, because those are memoised by it.
+    limb: np.ndarray | None  # (column): the share of the limb in transit; may be None if the limb was not asked for
+    # Where the emitting columns lie, in a form that only the surface reads. It is hashable, and holds every number on
+    # which their weights depend, because those are memoised by it.
     cover: Any
 
 
 class Sightlines(NamedTuple):
-    """How the planet is seen: from above each of `longitudes`, for `shares` of the view `view_of`."""
+    """The directions from which the planet is seen. A view that averages over a bin has several such samples.
 
-    longitudes: np.ndarray
-    view_of: np.ndarray
-    shares: np.ndarray
+    Compiled functions are handed this as a plain tuple, which is much faster, and rebuild it.
+    """
+
+    longitudes: np.ndarray  # (sample), of the sub-observer point
+    view_of: np.ndarray  # (sample): the view to which it belongs, in increasing order
+    shares: np.ndarray  # (sample): its weight in that view
     inclination: float  # degrees
 
 
 def seen_at(x: np.ndarray, y: np.ndarray, longitude: float, inclination: float) -> tuple[np.ndarray, np.ndarray]:
-    """The longitude and latitude behind points of the unit disc, which has east to the right and north up."""
+    """The longitude and latitude behind points of the unit disc, which has east to the right and north up.
+
+    This is the inverse of the orthographic projection, for an observer above this `longitude`.
+    """
     z = np.sqrt(np.maximum(1 - x**2 - y**2, 0))
     north = z * np.cos(inclination) + y * np.sin(inclination)
-    return longitude + np.arctan2(x, z * np.sin(inclination) - y * np.cos(inclination)), np.arcsin(north.clip(-1, 1))
+    towards_meridian = z * np.sin(inclination) - y * np.cos(inclination)
+    return longitude + np.arctan2(x, towards_meridian), np.arcsin(north.clip(-1, 1))
+
+
+def evening_limb(spin_angle: float, offset: float) -> float:
+    """How far east of the pattern's centre the evening limb lies in transit: radians, from arguments in degrees."""
+    return math.radians(90 - spin_angle - offset)
+
+
+@inlined
+def smooth_step(distance: float, width: float) -> float:
+    """The cubic that rises from 0 at a distance of −width / 2 to 1 at width / 2, and is level beyond."""
+    along = min(max(distance / width + 0.5, 0.0), 1.0)
+    return along * along * (3 - 2 * along)
 
 
 class Surface(ABC):
-    """`values` is always the model's array of all numbers."""
+    """A planet's columns, and where they lie. `values` is always the model's array of all numbers (see `Globe`)."""
 
-    is_uniform = False  # whether one column covers the planet
-    mesh_step = 0.055  # between the points on which an eclipse is summed
+    is_uniform: bool = False  # whether one column covers the planet
+    mesh_step: float = 0.055  # radians between the points on which an eclipse is summed
     limb_regions: tuple[str, ...]  # the regions whose numbers reach the transit
 
     @abstractmethod
-    def batches(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> Iterable[ColumnBatch]:
-        """The columns that the disc, the limb or both need, about `batch` at a time."""
+    def batches(self, values: np.ndarray, disc: bool, limb: bool, batch_size: int) -> Iterable[ColumnBatch]:
+        """The columns that the disc, the limb or both need, about `batch_size` at a time."""
 
     @abstractmethod
     def region_columns(self, values: np.ndarray) -> tuple[dict[str, int], ColumnProfiles]:
-        """A few columns by which to describe the planet: their names, from REGIONS, with their indices in the air."""
+        """A few columns by which to describe the planet: the index of each by its name in REGIONS, and the profiles."""
 
     @abstractmethod
     def weights(self, cover: Any, sight: Sightlines) -> np.ndarray:
-        """The weight of each row of each shining column in each view's flux: float32 (view, column, LANES)."""
+        """The weight of each row of each emitting column in each view's flux: float32 (view, column, LANES)."""
 
     @abstractmethod
     def paint(self, cover: Any, longitude: np.ndarray, latitude: np.ndarray, blur: float = 0) -> Any:
-        """The matrix (point, column) that gives the light at points of the sphere from that of the columns.
+        """The matrix (point, column) that gives the light at points of the sphere from that of the emitting columns.
 
-        Each point stands for a patch of the width `blur`.
+        Each point stands for a patch of the width `blur`. The matrix may be sparse.
         """
 
     def ring_shares(self, cover: Any, mu: np.ndarray, longitude: float, inclination: float) -> np.ndarray:
-        """Each column's share of each ring of the disc, (column, mu). From these comes the twin of `weights`."""
-        azimuths = np.exp(2j * np.pi * (np.arange(_AZIMUTHS) + 0.5) / _AZIMUTHS)
-        rings = (azimuths * np.sqrt(1 - cosine**2) for cosine in mu)
-        painted = (self.paint(cover, *seen_at(ring.real, ring.imag, longitude, inclination)) for ring in rings)
-        return np.array([ring.sum(axis=0) / _AZIMUTHS for ring in painted]).T
+        """C: each column's share of each ring of the disc, (column, mu), for an observer above this longitude.
+
+        The float64 reference uses these in place of `weights`.
+        """
+        unit_circle = np.exp(2j * np.pi * (np.arange(_POINTS_PER_RING) + 0.5) / _POINTS_PER_RING)
+        shares = []
+        for cosine in mu:
+            ring = unit_circle * np.sqrt(1 - cosine**2)
+            at_points = self.paint(cover, *seen_at(ring.real, ring.imag, longitude, inclination))
+            shares.append(at_points.sum(axis=0) / _POINTS_PER_RING)
+        return np.array(shares).T

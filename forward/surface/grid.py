@@ -1,10 +1,10 @@
-"""A planet from a 3D model: one column for each cell of a grid in longitude and latitude."""
+"""A planet from a 3D model, such as a GCM: one column for each cell of a grid in longitude and latitude."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,161 +16,251 @@ from ..basics.jit import compiled
 from ..system import BAND_KEYS, GEOMETRY, ORBIT, Atmosphere, Geometry
 from ..transfer.rays import row_coefficients
 from ..transfer.simd import LANES, load, store
-from .base import ColumnBatch, Sightlines, Surface
+from .base import REPRESENTATIVE_COLUMNS, ColumnBatch, Sightlines, Surface, evening_limb
 from .grid_file import GridFields, read_grid
 
-ALL = "all"
-_PATCH = math.radians(1.5)  # cells are summed in patches no larger than this
-_STEPS = 4096  # of the table of mu c_k(mu)
+ALL = "all"  # the name of a grid's one region
+
+_LARGEST_PATCH = math.radians(1.5)  # a cell's weight is summed over patches no larger than this
+_TABLE_STEPS = 4096  # of the table of mu c_k(mu), which is uniform in mu
 
 
 @dataclass(frozen=True, kw_only=True)
 class Grid:
-    """A file of temperatures, and perhaps gases, by longitude, latitude and pressure. `gases` chooses among those."""
+    """A three-dimensional planet from a file, such as the output of a general circulation model.
+
+    Each cell in longitude and latitude is one column of the model. The gases that the file lacks, and any clouds, come
+    from the region ``"all"``. The file is read when the `Model` is made.
+
+    Parameters
+    ----------
+    file : str or pathlib.Path
+        A NetCDF-4 or HDF5 file with the arrays ``lon`` (degrees east of the substellar point), ``lat`` (degrees north),
+        ``pressure`` (bar, unless a ``units`` attribute says otherwise) and ``temperature`` (K). The temperature has the
+        shape (lon, lat, pressure), unless its dimensions are named. An array that is named by a chemical formula is
+        that gas's volume mixing ratio.
+    gases : sequence of str, optional
+        Which of the file's gases to use. The default is all that it has.
+
+    Examples
+    --------
+    >>> grid = Grid(file="wasp43b_gcm.h5", gases=["H2O", "CO"])
+    """
 
     file: str | Path
     gases: Sequence[str] | None = None
 
 
 def grid_region(regions: Mapping[str, Region], geometry: Geometry) -> Region:
-    """What a grid takes from its one region."""
+    """The one region from which a grid takes its gases and clouds. Refuses whatever has no meaning for a grid."""
     geometry.refuse(("surface", *BAND_KEYS), "has no meaning for a [grid], which `offset` can only turn")
-    if others := [name for name in regions if name != ALL]:
-        raise ModelError(f"a [grid] has no '{others[0]}' region; give its gases and clouds under '{ALL}'")
-    if (region := regions.get(ALL, Region())).temperature:
+    for name in regions:
+        if name != ALL:
+            raise ModelError(f"a [grid] has no '{name}' region; give its gases and clouds under '{ALL}'")
+    region = regions.get(ALL, Region())
+    if region.temperature:
         raise ModelError("a [grid] takes its temperatures from its file; remove the temperature block")
     return region
 
 
 def load_fields(grid: Grid, region: Region, atmosphere: Atmosphere) -> GridFields:
-    """The file's arrays, without the gases that the region gives itself."""
+    """The file's arrays on the atmosphere's layers, without the gases that the region gives itself."""
     fields = read_grid(Path(grid.file), atmosphere.pressure, grid.gases)
-    gases, in_equilibrium = fields.gases, region.chemistry.model == "equilibrium"
-    if replaced := [gas for gas in gases if gas in region.chemistry.free_gases]:
-        warn(f"the grid's own {', '.join(replaced)} are not used, as the chemistry block gives them")
-    fillers = [gas for gas in FILLERS if gas in gases]
-    if fillers and (in_equilibrium or len(fillers) == 1 or atmosphere.He_H2 != Atmosphere.He_H2):
+    in_equilibrium = region.chemistry.model == "equilibrium"
+    unused = [gas for gas in fields.gases if gas in region.chemistry.free_gases]
+    if unused:
+        warn(f"the grid's own {', '.join(unused)} are not used, as the chemistry block gives them")
+
+    # The file sets the ratio of He to H2 only if it has both, and nothing else sets that ratio.
+    fillers = [gas for gas in FILLERS if gas in fields.gases]
+    is_ratio_given = atmosphere.He_H2 != Atmosphere.He_H2
+    if fillers and (in_equilibrium or len(fillers) == 1 or is_ratio_given):
         source = "equilibrium" if in_equilibrium else "atmosphere.He_H2"
         warn(f"the grid's own {' and '.join(fillers)} are not used, as {source} gives the ratio of He to H2")
-        replaced += fillers
+        unused += fillers
     elif fillers:
         warn("H2 and He fill what the other gases leave, in the grid's own ratio and not that of atmosphere.He_H2")
-    kept = {gas: values for gas, values in gases.items() if gas not in replaced}
+
+    kept = {gas: ratios for gas, ratios in fields.gases.items() if gas not in unused}
     if in_equilibrium and kept:
         warn(f"the grid's {', '.join(kept)} override their equilibrium abundances; grid.gases = [] would prevent it")
     return fields._replace(gases=kept)
 
 
-def _patches(edges: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The edges of patches, and where each cell's patches start."""
-    counts = np.ceil(np.diff(edges) / _PATCH).astype(np.intp).clip(1)
+class GridCover(NamedTuple):
+    """Where a batch of a grid's columns lies."""
+
+    cells: range
+    offset: float  # radians by which the grid is turned east
+
+
+class _Patches(NamedTuple):
+    """The patches into which the cells are divided along one axis. The area of a patch is the product of two sizes."""
+
+    centres: np.ndarray  # (patch), radians
+    sizes: np.ndarray  # (patch), in longitude or in the sine of latitude
+    starts: np.ndarray  # (cell + 1): the first patch of each cell, and then the number of patches
+
+
+def _divide_into_patches(cell_edges: np.ndarray, is_latitude: bool) -> _Patches:
+    counts = np.ceil(np.diff(cell_edges) / _LARGEST_PATCH).astype(np.intp).clip(1)
     starts = np.append(0, counts.cumsum())
-    return np.interp(np.arange(starts[-1] + 1), starts, edges), starts
+    edges = np.interp(np.arange(starts[-1] + 1), starts, cell_edges)
+    sizes = np.diff(np.sin(edges)) if is_latitude else np.diff(edges)
+    return _Patches(_midpoints(edges), sizes, starts)
+
+
+def _midpoints(values: np.ndarray) -> np.ndarray:
+    return (values[1:] + values[:-1]) / 2
 
 
 @compiled
 def _ray_weights(
-    table: np.ndarray, patches: tuple, first: int, stop: int, longitudes: np.ndarray, view_of: np.ndarray,
-    shares: np.ndarray, inclination: float,
-) -> np.ndarray:  # fmt: skip
-    """The sum of mu c_k(mu) dA / pi over the patches of cells first:stop, (view, cell, LANES)."""
-    east, breadths, east_starts, north, heights, north_starts = patches
-    sin_i, cos_i = math.sin(math.radians(inclination)), math.cos(math.radians(inclination))
-    level, upward = sin_i * np.cos(north), cos_i * np.sin(north)
-    out = np.zeros((view_of[-1] + 1, stop - first, LANES), np.float32)
-    for sample in range(len(longitudes)):
-        facing = np.cos(east - longitudes[sample])
+    table: np.ndarray, longitude_patches: tuple, latitude_patches: tuple, first: int, stop: int, sightlines: tuple
+) -> np.ndarray:
+    """The sum of mu c_k(mu) dA / π over the patches of each of the cells first:stop, float32 (view, cell, LANES)."""
+    east = _Patches(*longitude_patches)
+    north = _Patches(*latitude_patches)
+    sight = Sightlines(*sightlines)
+    latitude_count = len(north.starts) - 1
+    # At a patch, mu = sin i cos(latitude) cos(longitude − the observer's) + cos i sin(latitude).
+    equatorial_term = math.sin(math.radians(sight.inclination)) * np.cos(north.centres)
+    polar_term = math.cos(math.radians(sight.inclination)) * np.sin(north.centres)
+
+    out = np.zeros((sight.view_of[-1] + 1, stop - first, LANES), np.float32)
+    for sample, longitude in enumerate(sight.longitudes):
+        cos_longitude = np.cos(east.centres - longitude)
         for cell in range(first, stop):
-            lon, lat = divmod(cell, len(north_starts) - 1)
-            at = (view_of[sample] * (stop - first) + cell - first) * LANES
-            total = load(out, at, LANES)
-            for i in range(east_starts[lon], east_starts[lon + 1]):
-                for j in range(north_starts[lat], north_starts[lat + 1]):
-                    place = (level[j] * facing[i] + upward[j]) * _STEPS
-                    if place > 0:
-                        below = load(table, int(place) * LANES, LANES)
-                        above = load(table, int(place + 1) * LANES, LANES)
-                        area = shares[sample] * breadths[i] * heights[j] / math.pi
-                        total += area * (below + (place - int(place)) * (above - below))
-            store(out, at, total)
+            lon, lat = divmod(cell, latitude_count)
+            start = (sight.view_of[sample] * (stop - first) + cell - first) * LANES
+            total = load(out, start, LANES)
+            for i in range(east.starts[lon], east.starts[lon + 1]):
+                for j in range(north.starts[lat], north.starts[lat + 1]):
+                    position = (equatorial_term[j] * cos_longitude[i] + polar_term[j]) * _TABLE_STEPS
+                    if position > 0:
+                        below = load(table, int(position) * LANES, LANES)
+                        above = load(table, int(position + 1) * LANES, LANES)
+                        area = sight.shares[sample] * east.sizes[i] * north.sizes[j] / math.pi
+                        total += area * (below + (position - int(position)) * (above - below))
+            store(out, start, total)
     return out
 
 
 class GridSurface(Surface):
-    """Each column fills the cell that reaches halfway to its neighbours. A cover is some cells, and the offset."""
+    """A grid's columns, each of which fills the cell that reaches halfway to its neighbours.
 
-    limb_regions, mesh_step = (ALL,), 0.02
+    Cells are numbered with the latitude varying fastest. Angles are in radians, and the cover is a `GridCover`.
+    """
+
+    limb_regions = (ALL,)
+    mesh_step = 0.02
+
+    _temperature: np.ndarray  # K (cell, layer)
+    _gases: np.ndarray  # volume mixing ratios (cell, layer, gas), of the gases that the file gives
+    _region: RegionProfiles  # gives the other gases, and the clouds
+    _shared: SharedByRegions
+    _offset_index: int  # in the array of values
+    _spin_angle_index: int
+    _longitudes: np.ndarray  # of the columns
+    _longitude_edges: np.ndarray  # of the cells; they span one turn
+    _latitude_edges: np.ndarray  # from pole to pole
+    _longitude_patches: _Patches
+    _latitude_patches: _Patches
+    _table: np.ndarray  # mu c_k(mu), float32 (step, LANES)
 
     def __init__(
-        self, fields: GridFields, region: Region, shared: SharedByRegions, geometry: slice, orbit: slice
+        self, fields: GridFields, region: Region, shared: SharedByRegions, geometry_part: slice, orbit_part: slice
     ) -> None:
-        self._temperature, self._recipe, self._shared = fields.temperature, RegionProfiles(region, shared), shared
+        self._temperature = fields.temperature
         self._gases = np.zeros((*fields.temperature.shape, len(fields.gases)))
         for index, gas in enumerate(shared.fields):
             self._gases[..., index] = fields.gases[gas]
-        self._offset, self._spin_angle = geometry.start + GEOMETRY.offset, orbit.start + ORBIT.spin_angle
-        self._longitudes, latitudes = np.radians(fields.longitudes), np.radians(fields.latitudes)
-        around = np.concatenate([self._longitudes[-1:] - 2 * np.pi, self._longitudes, self._longitudes[:1] + 2 * np.pi])
-        self._east = (around[1:] + around[:-1]) / 2
-        self._north = np.concatenate([[-np.pi / 2], (latitudes[1:] + latitudes[:-1]) / 2, [np.pi / 2]])
-        (east, east_starts), (north, north_starts) = _patches(self._east), _patches(self._north)
-        self._patches = (
-            *((east[1:] + east[:-1]) / 2, np.diff(east), east_starts),
-            *((north[1:] + north[:-1]) / 2, np.diff(np.sin(north)), north_starts),
-        )
-        mu = np.arange(_STEPS + 3) / _STEPS
+        self._region = RegionProfiles(region, shared)
+        self._shared = shared
+        self._offset_index = geometry_part.start + GEOMETRY.offset
+        self._spin_angle_index = orbit_part.start + ORBIT.spin_angle
+
+        longitudes = np.radians(fields.longitudes)
+        with_neighbours = np.concatenate([longitudes[-1:] - 2 * np.pi, longitudes, longitudes[:1] + 2 * np.pi])
+        self._longitudes = longitudes
+        self._longitude_edges = _midpoints(with_neighbours)
+        self._latitude_edges = np.concatenate([[-np.pi / 2], _midpoints(np.radians(fields.latitudes)), [np.pi / 2]])
+        self._longitude_patches = _divide_into_patches(self._longitude_edges, is_latitude=False)
+        self._latitude_patches = _divide_into_patches(self._latitude_edges, is_latitude=True)
+
+        mu = np.arange(_TABLE_STEPS + 3) / _TABLE_STEPS
         self._table = (mu[:, None] * row_coefficients(mu)).astype(np.float32)
 
     @property
     def temperature_range(self) -> tuple[float, float]:
+        """The lowest and the highest temperature anywhere, in K."""
         return self._temperature.min(), self._temperature.max()
 
-    def _air(self, values: np.ndarray, cells: slice | np.ndarray) -> ColumnProfiles:
+    def _profiles(self, values: np.ndarray, cells: slice | np.ndarray) -> ColumnProfiles:
         temperature = self._temperature[cells]
-        air = self._shared.empty_profiles(len(temperature))
-        air.temperature[:] = temperature
-        self._recipe.fill(values, air, 0, len(temperature), self._gases[cells])
-        return air
+        profiles = self._shared.empty_profiles(len(temperature))
+        profiles.temperature[:] = temperature
+        self._region.fill(values, profiles, 0, len(temperature), self._gases[cells])
+        return profiles
 
     def _cells_at(self, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-        east = np.searchsorted(self._east[1:-1], (longitude - self._east[0]) % (2 * np.pi) + self._east[0])
-        return east * (len(self._north) - 1) + np.searchsorted(self._north[1:-1], latitude)
+        """The cell that holds each point, in the grid's own longitudes."""
+        westmost = self._longitude_edges[0]
+        wrapped = (longitude - westmost) % (2 * np.pi) + westmost
+        lon = np.searchsorted(self._longitude_edges[1:-1], wrapped)
+        lat = np.searchsorted(self._latitude_edges[1:-1], latitude)
+        return lon * (len(self._latitude_edges) - 1) + lat
 
-    def _evening(self, values: np.ndarray) -> float:
-        return math.radians(90 - values[self._spin_angle] - values[self._offset])
+    def _evening_limb(self, values: np.ndarray) -> float:
+        return evening_limb(values.item(self._spin_angle_index), values.item(self._offset_index))
 
     def _limb(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The cells on either side of each half of the limb, and their shares of it."""
-        halves = self._evening(values) + np.array([0, np.pi])
-        units = np.eye(len(self._longitudes))
-        by_longitude = [np.interp(halves, self._longitudes, unit, period=2 * np.pi).mean() for unit in units]
-        shares = np.outer(by_longitude, np.diff(self._north) / np.pi).ravel()
+        """The cells on either side of each half of the limb, and their shares of it, which are linear in longitude."""
+        limb_longitudes = self._evening_limb(values) + np.array([0, np.pi])
+        by_longitude = [
+            np.interp(limb_longitudes, self._longitudes, indicator, period=2 * np.pi).mean()
+            for indicator in np.eye(len(self._longitudes))
+        ]
+        by_latitude = np.diff(self._latitude_edges) / np.pi
+        shares = np.outer(by_longitude, by_latitude).ravel()
         return np.flatnonzero(shares), shares[shares > 0]
 
-    def batches(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> Iterator[ColumnBatch]:
+    def batches(self, values: np.ndarray, disc: bool, limb: bool, batch_size: int) -> Iterator[ColumnBatch]:
+        """One batch for the limb, and then all cells for the disc."""
         if limb:
-            rim, shares = self._limb(values)
-            yield ColumnBatch(self._air(values, rim), 0, shares, None)
-        for first in range(0, len(self._temperature) if disc else 0, batch):
-            cells = range(first, min(first + batch, len(self._temperature)))
-            cover = cells, math.radians(values[self._offset])
-            yield ColumnBatch(self._air(values, slice(first, cells.stop)), len(cells), np.empty(0), cover)
+            limb_cells, shares = self._limb(values)
+            yield ColumnBatch(self._profiles(values, limb_cells), emitting=0, limb=shares, cover=None)
+        if not disc:
+            return
+        cell_count = len(self._temperature)
+        offset = math.radians(values[self._offset_index])
+        for first in range(0, cell_count, batch_size):
+            stop = min(first + batch_size, cell_count)
+            profiles = self._profiles(values, slice(first, stop))
+            yield ColumnBatch(profiles, emitting=stop - first, limb=None, cover=GridCover(range(first, stop), offset))
 
     def region_columns(self, values: np.ndarray) -> tuple[dict[str, int], ColumnProfiles]:
         """The columns on the equator at noon, the two limbs and midnight."""
-        noon, evening = -math.radians(values[self._offset]), self._evening(values)
+        noon = -math.radians(values[self._offset_index])
+        evening = self._evening_limb(values)
         cells = self._cells_at(np.array([noon, evening + np.pi, evening, noon + np.pi]), np.zeros(4))
-        return {"day": 0, "morning": 1, "evening": 2, "night": 3}, self._air(values, cells)
+        return dict(REPRESENTATIVE_COLUMNS), self._profiles(values, cells)
 
-    def weights(self, cover: tuple[range, float], sight: Sightlines) -> np.ndarray:
-        cells, offset = cover
-        turned = sight._replace(longitudes=sight.longitudes - offset)
-        return _ray_weights(self._table, self._patches, cells.start, cells.stop, *turned)
+    def weights(self, cover: GridCover, sight: Sightlines) -> np.ndarray:
+        in_grid_longitudes = sight._replace(longitudes=sight.longitudes - cover.offset)
+        return _ray_weights(
+            self._table,
+            tuple(self._longitude_patches),
+            tuple(self._latitude_patches),
+            cover.cells.start,
+            cover.cells.stop,
+            tuple(in_grid_longitudes),
+        )
 
-    def paint(self, cover: tuple[range, float], longitude: np.ndarray, latitude: np.ndarray, blur: float = 0) -> Any:
+    def paint(self, cover: GridCover, longitude: np.ndarray, latitude: np.ndarray, blur: float = 0) -> Any:
+        """A sparse matrix with a 1 for the cell that holds each point, if that is in this batch. It has no blur."""
         from scipy.sparse import csr_array  # slow to import
 
-        cells, offset = cover
-        own = self._cells_at(longitude - offset, latitude) - cells.start
-        points = np.flatnonzero((own >= 0) & (own < cells.stop - cells.start))
-        return csr_array((np.ones(len(points)), (points, own[points])), (len(own), cells.stop - cells.start))
+        columns = self._cells_at(longitude - cover.offset, latitude) - cover.cells.start
+        points = np.flatnonzero((columns >= 0) & (columns < len(cover.cells)))
+        return csr_array((np.ones(len(points)), (points, columns[points])), shape=(len(columns), len(cover.cells)))

@@ -1,4 +1,7 @@
-"""Reads a 3D planet's file, and checks that it covers a sphere."""
+"""Reads the file of a 3D planet, checks that it covers a sphere, and interpolates it to the model's layers.
+
+docs/data.md describes the file.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -14,19 +17,35 @@ from ..basics.quantities import MIXING_RATIO, PRESSURE, TEMPERATURE, Quantity
 from ..files.arrays import Variable, list_variables, open_hdf5, read_variable, spread_over
 from ..files.units import BARS, spelled
 
-_AXES = ("lon", "lat", "pressure")
+_AXIS_NAMES = ("lon", "lat", "pressure")
 _OTHER_NAMES = {"lon": ["longitude"], "lat": ["latitude"], "pressure": [], "temperature": []}
-_DEGREES = dict.fromkeys(["deg", "degree", "degrees", "°"], 1.0)
-_DEGREES |= dict.fromkeys(["rad", "radian", "radians"], 180 / np.pi)
-_EAST, _NORTH = (
-    _DEGREES | {degree + towards: 1.0 for degree in ("deg", "degree", "degrees") for towards in (side, side[0])}
-    for side in ("east", "north")
-)
-_KELVINS = dict.fromkeys(["k", "kelvin", "degk"], 1.0)
-_BY_VOLUME = dict.fromkeys(["1", "-", "none", "vmr", "v/v", "mol/mol", "molmol-1", "dimensionless"], 1.0)
-_BY_VOLUME |= {"ppm": 1e-6, "ppmv": 1e-6, "ppb": 1e-9, "ppbv": 1e-9}
-_NO_GASES = ("U", "V", "W", "P", "PS")  # in a circulation model these are winds and pressures, and not elements
-_GAP, _WIDE_GAP = 12, 25  # degrees, for a step that is also several times those beside it
+_NOT_GASES = ("U", "V", "W", "P", "PS")  # in a circulation model these are winds and pressures, and not elements
+
+
+def _angle_units(direction: str) -> dict[str, float]:
+    """The degrees in each unit that an axis towards "east" or "north" may have."""
+    units = dict.fromkeys(["deg", "degree", "degrees", "°"], 1.0)
+    units |= dict.fromkeys(["rad", "radian", "radians"], 180 / np.pi)
+    for degree in ("deg", "degree", "degrees"):
+        units[degree + direction] = 1.0
+        units[degree + direction[0]] = 1.0
+    return units
+
+
+# Each unit, as `spelled` writes it, with the factor that converts it.
+_LONGITUDE_UNITS = _angle_units("east")
+_LATITUDE_UNITS = _angle_units("north")
+_TEMPERATURE_UNITS = dict.fromkeys(["k", "kelvin", "degk"], 1.0)
+_RATIO_UNITS = dict.fromkeys(["1", "-", "none", "vmr", "v/v", "mol/mol", "molmol-1", "dimensionless"], 1.0)
+_RATIO_UNITS |= {"ppm": 1e-6, "ppmv": 1e-6, "ppb": 1e-9, "ppbv": 1e-9}
+
+# A step between columns is a gap if it exceeds so many degrees, and also so many times the steps beside it.
+_WARNED_GAP = 12
+_WARNED_GAP_RATIO = 2.5
+_REFUSED_GAP = 25
+_REFUSED_GAP_RATIO = 3.5
+_FARTHEST_FROM_POLE = 80  # degrees; a grid that ends farther from a pole has only one hemisphere
+_SAME_LONGITUDE = 1e-3  # degrees
 
 
 class GridFields(NamedTuple):
@@ -35,135 +54,204 @@ class GridFields(NamedTuple):
     longitudes: np.ndarray  # degrees, increasing, within one turn
     latitudes: np.ndarray  # degrees, increasing
     temperature: np.ndarray  # K (column, layer)
-    gases: dict[str, np.ndarray]  # by volume (column, layer)
+    gases: dict[str, np.ndarray]  # volume mixing ratios (column, layer)
 
 
-def _in_units(variable: Variable, units: Mapping[str, float]) -> np.ndarray:
+class _Axes(NamedTuple):
+    """A file's three axes, sorted."""
+
+    longitudes: np.ndarray  # degrees
+    latitudes: np.ndarray  # degrees
+    pressure: np.ndarray  # bar
+    variables: list[Variable]  # the same three, as the file has them
+    orders: list[np.ndarray]  # for each, the indices that sort it
+
+
+def _find_variable(file: h5py.File, role: str) -> Variable:
+    """The array that has this name or one of its other names, in any case of letters."""
+    names = list_variables(file)
+    found = [name for name in names if name.lower() in (role, *_OTHER_NAMES[role])]
+    if not found:
+        raise ModelError(f"there is no array named '{role}', only {', '.join(names) or 'groups and text'}")
+    return read_variable(file, role if role in found else found[0])
+
+
+def _converted(variable: Variable, units: Mapping[str, float]) -> np.ndarray:
+    """The values in the model's unit, which is assumed if the file states none."""
     unit = spelled(variable.unit)
     if unit and unit not in units:
         raise ModelError(f"'{variable.name}' is in '{variable.unit}'; give it in one of {', '.join(list(units)[:6])}")
     return variable.values * units.get(unit, 1)
 
 
-def _find(file: h5py.File, role: str) -> Variable:
-    names = list_variables(file)
-    if not (found := [name for name in names if name.lower() in (role, *_OTHER_NAMES[role])]):
-        raise ModelError(f"there is no array named '{role}', only {', '.join(names) or 'groups and text'}")
-    return read_variable(file, role if role in found else found[0])
-
-
-def _axis(variable: Variable, units: Mapping[str, float], low: float, high: float, hint: str) -> np.ndarray:
-    values = _in_units(variable, units)
+def _axis_values(variable: Variable, units: Mapping[str, float], low: float, high: float, hint: str) -> np.ndarray:
+    """The converted values of an axis, which must be distinct, and lie between `low` and `high`."""
+    values = _converted(variable, units)
     if values.ndim != 1 or len(values) < 2:
         raise ModelError(f"'{variable.name}' must be a list of two or more values, but has the shape {values.shape}")
-    if len(outside := values[~((low <= values) & (values <= high))]):
-        raise ModelError(f"'{variable.name}' holds {outside[0]:g}; {hint}")
+    is_in_range = (low <= values) & (values <= high)
+    if not is_in_range.all():
+        raise ModelError(f"'{variable.name}' holds {values[~is_in_range][0]:g}; {hint}")
     if len(np.unique(values)) < len(values):
         raise ModelError(f"'{variable.name}' holds a value twice")
     return values
 
 
-def _check_steps(name: str, edges: np.ndarray, beside: np.ndarray) -> None:
-    """Each step between edges, against the larger of those beside it."""
-    for start, step, usual in zip(edges, np.diff(edges), beside):
+def _sorted_axes(variables: list[Variable]) -> _Axes:
+    """Check, convert and sort the file's longitudes, latitudes and pressures."""
+    lon, lat, levels = variables
+    longitudes = _axis_values(lon, _LONGITUDE_UNITS, -360, 360, "longitudes run from -180 to 180, or from 0 to 360")
+    latitudes = _axis_values(lat, _LATITUDE_UNITS, -90.001, 90.001, "latitudes run from -90 to 90").clip(-90, 90)
+    # Without a stated unit, a huge pressure is probably in Pa.
+    highest_pressure = np.inf if levels.unit else PRESSURE.high
+    hint = 'pressures must be positive, and are in bar unless they have an attribute such as units = "Pa"'
+    pressure = _axis_values(levels, BARS, 1e-300, highest_pressure, hint)
+    if np.ptp(longitudes) > 360.001:
+        raise ModelError("the longitudes span more than one turn")
+    orders = [np.argsort(longitudes), np.argsort(latitudes), np.argsort(pressure)]
+    return _Axes(longitudes[orders[0]], latitudes[orders[1]], pressure[orders[2]], variables, orders)
+
+
+def _check_gaps(name: str, positions: np.ndarray, steps_beside: np.ndarray) -> None:
+    """Object to gaps between positions (degrees). `steps_beside` holds the larger of each step's two neighbours."""
+    for start, step, usual in zip(positions, np.diff(positions), steps_beside):
         gap = f"the grid has no columns from {name} {start:.4g}° to {start + step:.4g}°"
-        if step > 180.1 or (step > _WIDE_GAP and step > 3.5 * usual):
+        if step > 180.1 or (step > _REFUSED_GAP and step > _REFUSED_GAP_RATIO * usual):
             raise ModelError(f"{gap}; it must cover the whole planet, with {name} in degrees")
-        if step > _GAP and step > 2.5 * usual:
+        if step > _WARNED_GAP and step > _WARNED_GAP_RATIO * usual:
             warn(f"{gap}; the nearest ones stand in")
 
 
-def _check_cover(longitudes: np.ndarray, latitudes: np.ndarray) -> None:
-    distinct = longitudes[np.append(True, np.diff(longitudes) > 1e-3) & (longitudes < longitudes[0] + 360 - 1e-3)]
-    around = np.append(distinct, distinct[0] + 360)
-    _check_steps("longitude", around, np.maximum(np.roll(np.diff(around), 1), np.roll(np.diff(around), -1)))
-    across = np.concatenate([[-90], latitudes, [90]])
-    steps = np.diff(across)
-    if max(steps[0], steps[-1]) > 80:
+def _check_longitudes(longitudes: np.ndarray) -> None:
+    """They must go round the planet. The first may be repeated a turn later."""
+    is_new = np.append(True, np.diff(longitudes) > _SAME_LONGITUDE)
+    is_in_first_turn = longitudes < longitudes[0] + 360 - _SAME_LONGITUDE
+    distinct = longitudes[is_new & is_in_first_turn]
+    closed_loop = np.append(distinct, distinct[0] + 360)
+    steps = np.diff(closed_loop)
+    _check_gaps("longitude", closed_loop, np.maximum(np.roll(steps, 1), np.roll(steps, -1)))
+
+
+def _check_latitudes(latitudes: np.ndarray) -> None:
+    """They must reach from pole to pole."""
+    with_poles = np.concatenate([[-90], latitudes, [90]])
+    steps = np.diff(with_poles)
+    if max(steps[0], steps[-1]) > _FARTHEST_FROM_POLE:
         raise ModelError(f"the latitudes span only {latitudes[0]:.4g}° to {latitudes[-1]:.4g}°; give both hemispheres")
-    _check_steps("latitude", across, np.maximum(np.append(steps[1:], 0), np.append(0, steps[:-1])))
+    following = np.append(steps[1:], 0)
+    preceding = np.append(0, steps[:-1])
+    _check_gaps("latitude", with_poles, np.maximum(following, preceding))
 
 
-def _arranged(variable: Variable, axes: Sequence[Variable]) -> np.ndarray:
-    """The values as (lon, lat, pressure). Those that do not vary along an axis may leave it out."""
-    shape, values = tuple(len(axis.values) for axis in axes), variable.values
-    kept = [at for at, length in enumerate(values.shape) if length > 1]  # as a single time is not
-    names, values = [variable.dimensions[at] for at in kept], values.squeeze()
-    known = {alias.lower(): at for at, axis in enumerate(axes) for alias in (_AXES[at], axis.name, *axis.dimensions)}
-    if names and all(name and name.lower() in known for name in names):
-        places = [known[name.lower()] for name in names]
-    elif stray := [name for name in names if name and name.lower() not in known]:
-        raise ModelError(f"'{variable.name}' has the dimension '{stray[0]}'; keep only lon, lat and pressure")
-    else:
-        places = {0: [], 1: [2]}.get(values.ndim, [0, 1, 2])
-        if any(name and known[name.lower()] != place for name, place in zip(names, places)):
-            raise ModelError(f"'{variable.name}' names only some of its dimensions; name all of them")
-    if len(set(places)) < len(places) or values.shape != tuple(shape[place] for place in places):
-        raise ModelError(
-            f"'{variable.name}' has the shape {variable.values.shape}, but (lon, lat, pressure) make {shape}; put its "
-            "axes in that order, or name its dimensions"
-        )
-    return spread_over(values, places, shape)
-
-
-def _gas_names(file: h5py.File, chosen: Sequence[str] | None, used: Sequence[str]) -> list[str]:
-    others = [name for name in list_variables(file) if name not in used]
-    if chosen is None:
-        chosen = [name for name in others if molecular_mass(name) and name not in _NO_GASES]
-        if unused := [name for name in others if name not in chosen and file[name].size > 1]:
-            warn(f"the grid's arrays {', '.join(unused)} are not used; a gas must be named by its formula, as in H2O")
-    elif wrong := [name for name in chosen if name not in others or not molecular_mass(name)]:
-        raise ModelError(f"grid.gases names '{wrong[0]}', which is not a gas among its arrays ({', '.join(others)})")
-    return list(chosen)
-
-
-def _read(file: h5py.File, layers: np.ndarray, chosen: Sequence[str] | None) -> GridFields:
-    *axes, temperature = (_find(file, role) for role in (*_AXES, "temperature"))
-    longitudes = _axis(axes[0], _EAST, -360, 360, "longitudes run from -180 to 180, or from 0 to 360")
-    latitudes = _axis(axes[1], _NORTH, -90.001, 90.001, "latitudes run from -90 to 90").clip(-90, 90)
-    hint = 'pressures must be positive, and are in bar unless they have an attribute such as units = "Pa"'
-    pressure = _axis(axes[2], BARS, 1e-300, np.inf if axes[2].unit else PRESSURE.high, hint)
-    if np.ptp(longitudes) > 360.001:
-        raise ModelError("the longitudes span more than one turn")
-    orders = [np.argsort(axis) for axis in (longitudes, latitudes, pressure)]
-    longitudes, latitudes, pressure = (axis[order] for axis, order in zip((longitudes, latitudes, pressure), orders))
-    _check_cover(longitudes, latitudes)
+def _warn_if_beyond_pressures(layers: np.ndarray, pressure: np.ndarray) -> None:
     if layers[0] < 0.999 * pressure[0] or layers[-1] > 1.001 * pressure[-1]:
         warn(
             f"the layers span {layers[0]:.2g}-{layers[-1]:.2g} bar, but the grid only {pressure[0]:.2g}-"
             f"{pressure[-1]:.2g} bar; beyond that, its nearest pressure is used"
         )
-    to_layers = interpolation_matrix(np.log(pressure), np.log(layers))
-    needed = to_layers.any(axis=0)  # levels beyond the layers may hold anything
 
-    def on_layers(variable: Variable, units: Mapping[str, float], quantity: Quantity) -> np.ndarray:
-        values = _arranged(variable._replace(values=_in_units(variable, units)), axes)[np.ix_(*orders)][..., needed]
-        if len(bad := np.argwhere(~((quantity.low <= values) & (values <= quantity.high)))):
-            lon, lat, level = bad[0]
-            value = values[lon, lat, level]
-            raise ModelError(
-                f"'{variable.name}' at longitude {longitudes[lon]:g}°, latitude {latitudes[lat]:g}° and "
-                f"{pressure[needed][level]:.3g} bar (and at {len(bad) - 1:,} more points): "
-                + ("it is NaN or missing; fill it in" if np.isnan(value) else str(quantity.objection(value)))
-            )
-        values = values.reshape(-1, needed.sum())
-        if quantity is MIXING_RATIO:  # these fall off exponentially, but may reach zero
-            return np.exp(np.log(np.maximum(values, 1e-300)) @ to_layers[:, needed].T)
-        return values @ to_layers[:, needed].T
 
-    gases = _gas_names(file, chosen, [variable.name for variable in (*axes, temperature)])
-    return GridFields(
-        longitudes,
-        latitudes,
-        on_layers(temperature, _KELVINS, TEMPERATURE),
-        {gas: on_layers(read_variable(file, gas), _BY_VOLUME, MIXING_RATIO) for gas in gases},
-    )
+def _axes_of_dimensions(variable: Variable, axes: Sequence[Variable]) -> list[int]:
+    """Which of (lon, lat, pressure) each of a variable's dimensions is.
+
+    Dimensions of length 1, such as a single time, are left out. If the others are not all named, one alone is the
+    pressure, and more must be in that order.
+    """
+    axis_named = {}
+    for index, axis in enumerate(axes):
+        for alias in (_AXIS_NAMES[index], axis.name, *axis.dimensions):
+            axis_named[alias.lower()] = index
+
+    names = [variable.dimensions[index] for index, length in enumerate(variable.values.shape) if length > 1]
+    for name in names:
+        if name and name.lower() not in axis_named:
+            raise ModelError(f"'{variable.name}' has the dimension '{name}'; keep only lon, lat and pressure")
+    if all(names):
+        return [axis_named[name.lower()] for name in names]
+
+    assumed = [2] if len(names) == 1 else [0, 1, 2]
+    for name, index in zip(names, assumed):
+        if name and axis_named[name.lower()] != index:
+            raise ModelError(f"'{variable.name}' names only some of its dimensions; name all of them")
+    return assumed
+
+
+def _as_cube(variable: Variable, axes: Sequence[Variable]) -> np.ndarray:
+    """The values as (lon, lat, pressure). Those that do not vary along an axis may leave it out."""
+    shape = tuple(len(axis.values) for axis in axes)
+    values = variable.values.squeeze()
+    indices = _axes_of_dimensions(variable, axes)
+    repeats_an_axis = len(set(indices)) < len(indices)
+    if repeats_an_axis or values.shape != tuple(shape[index] for index in indices):
+        raise ModelError(
+            f"'{variable.name}' has the shape {variable.values.shape}, but (lon, lat, pressure) make {shape}; put its "
+            "axes in that order, or name its dimensions"
+        )
+    return spread_over(values, indices, shape)
+
+
+def _checked_columns(
+    variable: Variable, units: Mapping[str, float], quantity: Quantity, axes: _Axes, is_needed: np.ndarray
+) -> np.ndarray:
+    """A variable as (column, level), at the levels that are needed. The others may hold anything."""
+    converted = variable._replace(values=_converted(variable, units))
+    sorted_cube = _as_cube(converted, axes.variables)[np.ix_(*axes.orders)]
+    cube = sorted_cube[..., is_needed]
+    is_allowed = (quantity.low <= cube) & (cube <= quantity.high)
+    faults = np.argwhere(~is_allowed)
+    if len(faults):
+        lon, lat, level = faults[0]
+        value = cube[lon, lat, level]
+        objection = "it is NaN or missing; fill it in" if np.isnan(value) else quantity.objection(value)
+        raise ModelError(
+            f"'{variable.name}' at longitude {axes.longitudes[lon]:g}°, latitude {axes.latitudes[lat]:g}° and "
+            f"{axes.pressure[is_needed][level]:.3g} bar (and at {len(faults) - 1:,} more points): {objection}"
+        )
+    return cube.reshape(-1, is_needed.sum())
+
+
+def _gas_names(file: h5py.File, chosen: Sequence[str] | None, used: Sequence[str]) -> list[str]:
+    """The `chosen` gases, or else all arrays that are named by a formula. Those in `used` serve another purpose."""
+    others = [name for name in list_variables(file) if name not in used]
+    if chosen is not None:
+        for name in chosen:
+            if name not in others or not molecular_mass(name):
+                raise ModelError(
+                    f"grid.gases names '{name}', which is not a gas among its arrays ({', '.join(others)})"
+                )
+        return list(chosen)
+    gases = [name for name in others if molecular_mass(name) and name not in _NOT_GASES]
+    unused = [name for name in others if name not in gases and file[name].size > 1]
+    if unused:
+        warn(f"the grid's arrays {', '.join(unused)} are not used; a gas must be named by its formula, as in H2O")
+    return gases
+
+
+def _read_fields(file: h5py.File, layers: np.ndarray, chosen_gases: Sequence[str] | None) -> GridFields:
+    axis_variables = [_find_variable(file, role) for role in _AXIS_NAMES]
+    temperature_variable = _find_variable(file, "temperature")
+    axes = _sorted_axes(axis_variables)
+    _check_longitudes(axes.longitudes)
+    _check_latitudes(axes.latitudes)
+    _warn_if_beyond_pressures(layers, axes.pressure)
+    gas_names = _gas_names(file, chosen_gases, [variable.name for variable in (*axis_variables, temperature_variable)])
+
+    weights = interpolation_matrix(np.log(axes.pressure), np.log(layers))
+    is_needed = np.asarray(weights.any(axis=0))
+    to_layers = weights[:, is_needed].T  # (level, layer)
+    temperature = _checked_columns(temperature_variable, _TEMPERATURE_UNITS, TEMPERATURE, axes, is_needed) @ to_layers
+    gases = {}
+    for gas in gas_names:
+        ratios = _checked_columns(read_variable(file, gas), _RATIO_UNITS, MIXING_RATIO, axes, is_needed)
+        # Mixing ratios fall off exponentially, so their logarithm is interpolated; but they may reach zero.
+        gases[gas] = np.exp(np.log(np.maximum(ratios, 1e-300)) @ to_layers)
+    return GridFields(axes.longitudes, axes.latitudes, temperature, gases)
 
 
 def read_grid(path: Path, layers: np.ndarray, gases: Sequence[str] | None) -> GridFields:
-    """On layers at these pressures (bar), with these gases or else all that the file has."""
+    """A file's fields on layers at these pressures (bar), with these gases or else all that the file has."""
     with open_hdf5(path) as file:
         try:
-            return _read(file, layers, gases)
+            return _read_fields(file, layers, gases)
         except ModelError as error:
             raise ModelError(f"{path}: {error}") from None

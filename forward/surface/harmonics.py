@@ -1,93 +1,133 @@
-"""The flux from a smooth pattern, by spherical harmonics about its centre.
+"""The weights of a smooth pattern in each view, by spherical harmonics about the pattern's centre.
 
-A point at mu adds mu c_k(mu) to the weight of ray k. That is a sum of Legendre polynomials in mu, which the addition
-theorem splits into a factor for the point and a factor for the observer. So the pattern is integrated once, and each
-view costs only a short sum.
+An area dA that is seen at mu adds mu c_k(mu) dA / π to the weight of row k (see `base`), or nothing if mu < 0. Expand
+that in Legendre polynomials, as Σ_l V_lk P_l(mu) dA. The addition theorem splits each P_l into a factor for the point
+and a factor for the observer:
+
+    P_l(mu) = Σ_m P_l^m(cos γ) P_l^m(cos γ') cos m(φ − φ').
+
+γ is the angle from the centre, φ is the azimuth about it, and primes mark the observer. The P_l^m have Schmidt's
+semi-normalisation. A pattern f is symmetric about the equator, so the sines of φ drop out, and
+
+    weight_k = Σ_l V_lk Σ_m M_lm P_l^m(cos γ') cos mφ',        M_lm = ∫ f P_l^m(cos γ) cos mφ dA.
+
+V is the `visibility`, and M the `ring_moments`. So a pattern is integrated once, and each view costs a short sum.
 """
 
 import math
 
 import numpy as np
 
-from ..basics.jit import compiled
+from ..basics.jit import compiled, inlined
 from ..transfer.rays import gauss_rule, row_coefficients
 from ..transfer.simd import LANES, load, store, zeros
+from .base import Sightlines
 
-_DEGREES, _ORDERS = 2 * LANES, 4
-# Of the points on each ring, from east through north. A pattern's south mirrors its north.
+_DEGREES = 2 * LANES  # the number of l; they fill one vector
+_ORDERS = 4  # the number of m; few will do, as a pattern is nearly symmetric about its centre
+
+# The φ of the points on each ring, from east through north. A pattern's south is the mirror image of its north.
 AZIMUTHS = (np.arange(6) + 0.5) * np.pi / 6
-_WAVES = np.cos(np.outer(np.arange(_ORDERS), AZIMUTHS)) / len(AZIMUTHS)
-
-_l, _m = np.meshgrid(np.arange(_DEGREES), np.arange(_ORDERS))
-_ROOTS = np.sqrt(np.maximum(_l**2 - _m**2, 0))
+# The weights (order, azimuth) that give the mean of f cos mφ round a ring.
+_FOURIER_WEIGHTS = np.cos(np.outer(np.arange(_ORDERS), AZIMUTHS)) / len(AZIMUTHS)
+# √(l² − m²), (order, degree).
+_ROOTS = np.sqrt(np.maximum(np.arange(_DEGREES) ** 2 - np.arange(_ORDERS)[:, None] ** 2, 0))
 
 
 def visibility() -> np.ndarray:
-    """How much each degree of a pattern adds to each row's weight, (degree, LANES)."""
+    """V: how much each degree of a pattern adds to each row's weight, float32 (degree, LANES)."""
     mu, areas = gauss_rule(100)
     legendre = np.polynomial.legendre.legvander(mu, _DEGREES - 1) * (2 * np.arange(_DEGREES) + 1) / (4 * np.pi)
     return np.ascontiguousarray((legendre.T * areas) @ row_coefficients(mu), np.float32)
 
 
+@inlined
+def _first_degree(index: int, order: int) -> int:
+    """Where the vector [index, order, :] starts in a flattened array of the shape (..., order, degree)."""
+    return (index * _ORDERS + order) * _DEGREES
+
+
 @compiled
-def _legendre(cosines: np.ndarray) -> np.ndarray:
-    """Schmidt's semi-normalised functions, (point, order, degree)."""
-    out = np.zeros((len(cosines), _ORDERS, _DEGREES), np.float32)
-    sines, corner = np.sqrt(np.maximum(1 - cosines**2, 0)), np.ones(len(cosines))
+def _associated_legendre(cosines: np.ndarray) -> np.ndarray:
+    """Schmidt's semi-normalised P_l^m, float32 (point, order, degree). Each order starts from P_m^m, and then
+
+    √(l² − m²) P_l^m = (2l − 1) cos γ P_(l−1)^m − √((l − 1)² − m²) P_(l−2)^m.
+    """
+    count = len(cosines)
+    out = np.zeros((count, _ORDERS, _DEGREES), np.float32)
+    sines = np.sqrt(np.maximum(1 - cosines**2, 0))
+    sectoral = np.ones(count)  # P_m^m
     for order in range(_ORDERS):
-        if order:
-            corner *= sines * (math.sqrt(1 - 0.5 / order) if order > 1 else 1.0)
-        before, now = np.zeros(len(cosines)), corner.copy()
+        if order > 0:
+            normalisation = math.sqrt(1 - 0.5 / order) if order > 1 else 1.0
+            sectoral *= sines * normalisation
+        previous = np.zeros(count)
+        current = sectoral.copy()
         for degree in range(order, _DEGREES):
             if degree > order:
-                ahead = (2 * degree - 1) / _ROOTS[order, degree]
-                back = _ROOTS[order, degree - 1] / _ROOTS[order, degree]
-                for point in range(len(cosines)):
-                    before[point], now[point] = now[point], ahead * cosines[point] * now[point] - back * before[point]
-            for point in range(len(cosines)):
-                out[point, order, degree] = now[point]
+                of_current = (2 * degree - 1) / _ROOTS[order, degree]
+                of_previous = _ROOTS[order, degree - 1] / _ROOTS[order, degree]
+                for point in range(count):
+                    following = of_current * cosines[point] * current[point] - of_previous * previous[point]
+                    previous[point] = current[point]
+                    current[point] = following
+            for point in range(count):
+                out[point, order, degree] = current[point]
     return out
 
 
 @compiled
 def ring_moments(patterns: np.ndarray, angles: np.ndarray, areas: np.ndarray) -> np.ndarray:
-    """(pattern, order, degree), of patterns (pattern, ring x AZIMUTHS) on rings at these angles from the centre."""
-    legendre, moments = _legendre(np.cos(angles)), np.empty((len(patterns), _ORDERS, _DEGREES), np.float32)
+    """M: the spherical harmonics of some patterns, float32 (pattern, order, degree).
+
+    `patterns` (pattern, ring × azimuth) are their values at AZIMUTHS, on rings that have these `angles` from the
+    centre and these `areas`.
+    """
+    legendre = _associated_legendre(np.cos(angles))
+    moments = np.empty((len(patterns), _ORDERS, _DEGREES), np.float32)
     for pattern in range(len(patterns)):
         for order in range(_ORDERS):
             total = zeros(_DEGREES)
             for ring in range(len(angles)):
-                wave = 0.0
-                for turn in range(len(AZIMUTHS)):
-                    wave += patterns[pattern, ring * len(AZIMUTHS) + turn] * _WAVES[order, turn]
-                total += (wave * areas[ring]) * load(legendre, (ring * _ORDERS + order) * _DEGREES, _DEGREES)
-            store(moments, (pattern * _ORDERS + order) * _DEGREES, total)
+                amplitude = 0.0
+                for azimuth in range(len(AZIMUTHS)):
+                    amplitude += patterns[pattern, ring * len(AZIMUTHS) + azimuth] * _FOURIER_WEIGHTS[order, azimuth]
+                total += (amplitude * areas[ring]) * load(legendre, _first_degree(ring, order), _DEGREES)
+            store(moments, _first_degree(pattern, order), total)
     return moments
 
 
-@compiled
-def ray_weights(
-    visibility: np.ndarray, moments: np.ndarray, centre: float, longitudes: np.ndarray, view_of: np.ndarray,
-    shares: np.ndarray, inclination: float,
-) -> np.ndarray:  # fmt: skip
-    """(view, pattern, LANES), for patterns about this longitude. The last four arguments are a `Sightlines`."""
-    sin_i, cos_i = math.sin(math.radians(inclination)), math.cos(math.radians(inclination))
-    legendre = _legendre(sin_i * np.cos(longitudes - centre))
-    seen = np.zeros((view_of[-1] + 1, _ORDERS, _DEGREES), np.float32)
-    for sample, longitude in enumerate(longitudes):
-        bearing = math.atan2(cos_i, sin_i * math.sin(longitude - centre))
+@inlined
+def _observer_harmonics(sight: Sightlines, centre: float) -> np.ndarray:
+    """P_l^m(cos γ') cos mφ', averaged over each view's samples: float32 (view, order, degree)."""
+    sin_i = math.sin(math.radians(sight.inclination))
+    cos_i = math.cos(math.radians(sight.inclination))
+    legendre = _associated_legendre(sin_i * np.cos(sight.longitudes - centre))
+    harmonics = np.zeros((sight.view_of[-1] + 1, _ORDERS, _DEGREES), np.float32)
+    for sample, longitude in enumerate(sight.longitudes):
+        azimuth = math.atan2(cos_i, sin_i * math.sin(longitude - centre))
         for order in range(_ORDERS):
-            at, own = (view_of[sample] * _ORDERS + order) * _DEGREES, (sample * _ORDERS + order) * _DEGREES
-            wave = shares[sample] * math.cos(order * bearing)
-            store(seen, at, load(seen, at, _DEGREES) + wave * load(legendre, own, _DEGREES))
-    out, by_degree = np.empty((len(seen), len(moments), LANES), np.float32), np.empty(_DEGREES, np.float32)
-    for view in range(len(seen)):
+            weight = sight.shares[sample] * math.cos(order * azimuth)
+            of_sample = load(legendre, _first_degree(sample, order), _DEGREES)
+            in_view = _first_degree(sight.view_of[sample], order)
+            store(harmonics, in_view, load(harmonics, in_view, _DEGREES) + weight * of_sample)
+    return harmonics
+
+
+@compiled
+def ray_weights(visibility: np.ndarray, moments: np.ndarray, centre: float, sightlines: tuple) -> np.ndarray:
+    """The weights of patterns that are centred on this longitude of the equator, float32 (view, pattern, LANES)."""
+    observer = _observer_harmonics(Sightlines(*sightlines), centre)
+    out = np.empty((len(observer), len(moments), LANES), np.float32)
+    by_degree = np.empty(_DEGREES, np.float32)
+    for view in range(len(observer)):
         for pattern in range(len(moments)):
-            total = zeros(_DEGREES)
+            over_orders = zeros(_DEGREES)
             for order in range(_ORDERS):
-                at, own = (view * _ORDERS + order) * _DEGREES, (pattern * _ORDERS + order) * _DEGREES
-                total += load(seen, at, _DEGREES) * load(moments, own, _DEGREES)
-            store(by_degree, 0, total)
+                of_observer = load(observer, _first_degree(view, order), _DEGREES)
+                of_pattern = load(moments, _first_degree(pattern, order), _DEGREES)
+                over_orders += of_observer * of_pattern
+            store(by_degree, 0, over_orders)
             weights = zeros(LANES)
             for degree in range(_DEGREES):
                 weights += by_degree[degree] * load(visibility, degree * LANES, LANES)

@@ -1,8 +1,43 @@
-"""A smooth map: the day's and the night's temperatures, blended across an edge whose centre moves with height."""
+"""The smooth map: the day's and the night's temperature profiles, blended across an edge that moves with height.
+
+The formula
+-----------
+At each point of the sphere and each pressure P,
+
+    T² = w T_day(P)² + (1 − w) T_night(P)².
+
+The *dayness* w comes from a logistic step in the angle γ between the point and the centre of the day side,
+
+    s(γ) = 1 / (1 + exp[(cos edge − cos γ) / (width × sin edge)]),        width² = edge_width² + (shear / 2)²,
+
+which is scaled to run from 0 opposite the centre to 1 at it. The centre is on the equator. At depth it lies at the
+longitude offset + shear / 2, and high up at offset − shear / 2, so each point has two steps, s_deep and s_high.
+They are mixed by pressure:
+
+    w = u + v tanh(log10(P / P_shear)),        u = (s_deep + s_high) / 2,        v = (s_deep − s_high) / 2.
+
+Gases and clouds are not blended. They are the day's within the angle `edge` of the longitude `offset`, and the night's
+beyond it, at the local temperature.
+
+Nodes and slices
+----------------
+So the whole column above a point is fixed by u, v and the side on which it lies, and its light is a smooth function of
+u and v. The radiative transfer is therefore done for only a few columns, 13 to 46 by default, and the light of all
+others is interpolated between them by polynomials.
+
+- A *node* is one of those columns: a pair (u, v), and a side. It is not a place. It has some weight all over the map.
+- A *slice* is the nodes that share one value of u, and differ in v. Without shear v = 0, and a slice is one node.
+- A *rule* is a set of slices from night to day. Their u, and the v within each, are the nodes of Gauss quadrature over
+  the planet's area, so the errors of interpolation cancel over the disc. One rule spans the planet, unless the sides
+  differ in gases or clouds. The light then jumps at the edge, and each side has a rule for itself.
+
+The transit has other nodes, along the limb. `map_quadrature` finds both kinds, and `harmonics` turns the nodes'
+weights over the sphere into their weights in each view.
+"""
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,42 +48,107 @@ from ..atmosphere.regions import Region, RegionProfiles, SharedByRegions
 from ..basics.errors import ModelError
 from ..basics.jit import compiled
 from ..system import GEOMETRY, ORBIT, Geometry
-from . import harmonics
-from .base import ColumnBatch, Sightlines, Surface
-from .map_quadrature import NODE, dayness, disc_nodes, interpolation, limb_nodes, pattern_of
+from .base import REPRESENTATIVE_COLUMNS, ColumnBatch, Sightlines, Surface, evening_limb
+from .harmonics import ray_weights, visibility
+from .map_quadrature import NODE, dayness, disc_nodes, limb_nodes, node_weights, pattern_of
 
 SIDES = ("day", "night")
-_SHEAR_SCALE = math.log(10)  # the centre moves as the tanh of the pressure in these units, which is a decade
-_NO_LIMB = np.empty(0, NODE), np.empty(0)
-# How many nodes each slice has, from night to day: for one rule over the planet, and for one on each side. The second
-# of each is for a stark map, whose light changes by orders of magnitude from slice to slice.
-_WHOLE = ((2, 3, 3, 3, 2), ()), ((2, 2, 3, 3, 3, 3, 2), ())
-_TWO_SIDED = ((3, 3, 2), (2, 2, 3, 3)), ((3, 3, 3, 2), (2, 3, 3, 3, 3, 3))
-_STARK_RATIO, _STARK_COLD, _STARK_SHEAR = 3.0, 1150.0, 45.0  # of the sides' temperatures; K; degrees
+
+_LN_10 = math.log(10)
+
+# The most nodes in each slice, from night to day, for one rule over the planet or for the day's and the night's rules.
+_ONE_RULE = [(2, 3, 3, 3, 2)]
+_ONE_RULE_HIGH_CONTRAST = [(2, 2, 3, 3, 3, 3, 2)]
+_TWO_RULES = [(3, 3, 2), (2, 2, 3, 3)]
+_TWO_RULES_HIGH_CONTRAST = [(3, 3, 3, 2), (2, 3, 3, 3, 3, 3)]
+_NODES_IN_ADDED_SLICE = 3
+# Gases in equilibrium come and go within a few hundred K, which takes so many more slices, shared between the rules.
+_SLICES_FOR_EQUILIBRIUM = 6
+
+# Beyond any one of these limits the light changes by orders of magnitude from slice to slice.
+_HIGH_CONTRAST_RATIO = 3.0  # of the two sides' temperatures, in any layer
+_HIGH_CONTRAST_BELOW = 1150.0  # K; if even the warmer side is colder on average, the light is in Wien's tail
+_HIGH_CONTRAST_SHEAR = 45.0  # degrees
+
+_EDGE_WIDTH_PER_PATCH = 0.2  # a logistic step of this width is about as broad as a patch of unit width
 
 
 def check_map_regions(regions: Mapping[str, Region]) -> None:
-    if others := [name for name in regions if name not in SIDES]:
-        raise ModelError(f"a map has no '{others[0]}' region, but blends 'day' into 'night'; remove it")
-    if missing := [name for name in SIDES if name not in regions]:
-        raise ModelError(f"a map needs a '{missing[0]}' region")
+    """Refuse any regions but a day and a night."""
+    for name in regions:
+        if name not in SIDES:
+            raise ModelError(f"a map has no '{name}' region, but blends 'day' into 'night'; remove it")
+    for name in SIDES:
+        if name not in regions:
+            raise ModelError(f"a map needs a '{name}' region")
 
 
-def _refined(plan: tuple[int, ...], detail: int, slices: int) -> np.ndarray:
-    """With so many more slices; and with two more, and a node more in each, for every step of detail."""
-    middle, added = len(plan) // 2, [3] * (slices + 2 * detail) if plan else []
-    return np.array([*plan[:middle], *added, *plan[middle:]], np.intp) + detail
+class MapCover(NamedTuple):
+    """All that decides a map's nodes and their weights."""
+
+    geometry: tuple[float, ...]  # at the positions GEOMETRY
+    is_two_sided: bool  # whether the night has other gases or clouds than the day, and so needs its own rule
+    is_high_contrast: bool  # whether the light varies so much over the planet that it needs more slices
+
+
+class _Sides(NamedTuple):
+    """The day and the night, for one parameter vector."""
+
+    day_temperature: np.ndarray  # K (layer)
+    night_temperature: np.ndarray
+    is_two_sided: bool
+
+
+class _Plan(NamedTuple):
+    """How many nodes the disc may have."""
+
+    nodes_per_slice: np.ndarray  # (slice), of one rule after the other
+    rule_starts: np.ndarray  # (rule + 1): the first slice of each rule, and then the number of slices
+
+
+class _Quadrature(NamedTuple):
+    """The nodes of the disc."""
+
+    nodes: np.ndarray  # of NODE (node), slice by slice, with the day's rule first
+    moments: np.ndarray  # (node, order, degree): the spherical harmonics of each node's weight over the sphere
+
+
+def _make_plan(is_two_sided: bool, is_high_contrast: bool, detail: int, in_equilibrium: bool) -> _Plan:
+    """Every step of `detail` adds two slices to the middle of each rule, and a node to every slice."""
+    rules: Sequence[tuple[int, ...]]
+    if is_two_sided:
+        rules = _TWO_RULES_HIGH_CONTRAST if is_high_contrast else _TWO_RULES
+    else:
+        rules = _ONE_RULE_HIGH_CONTRAST if is_high_contrast else _ONE_RULE
+    added_slices = 2 * detail
+    if in_equilibrium:
+        added_slices += _SLICES_FOR_EQUILIBRIUM // len(rules)
+
+    nodes_per_slice: list[int] = []
+    rule_starts = [0]
+    for rule in rules:
+        middle = len(rule) // 2
+        nodes_per_slice.extend(rule[:middle])
+        nodes_per_slice.extend([_NODES_IN_ADDED_SLICE] * added_slices)
+        nodes_per_slice.extend(rule[middle:])
+        rule_starts.append(len(nodes_per_slice))
+    return _Plan(np.array(nodes_per_slice, np.intp) + detail, np.array(rule_starts, np.intp))
 
 
 @compiled
-def _is_stark(day: np.ndarray, night: np.ndarray, geometry: np.ndarray) -> bool:
-    warmer, colder = np.maximum(day, night), np.minimum(day, night)
-    in_wiens_tail = warmer.mean() < _STARK_COLD
-    return bool(in_wiens_tail or (warmer > _STARK_RATIO * colder).any() or abs(geometry[GEOMETRY.shear]) > _STARK_SHEAR)
+def _is_high_contrast(day: np.ndarray, night: np.ndarray, geometry: np.ndarray) -> bool:
+    """Whether a map with these temperatures, in K (layer), needs more slices than usual."""
+    warmer = np.maximum(day, night)
+    colder = np.minimum(day, night)
+    if warmer.mean() < _HIGH_CONTRAST_BELOW:
+        return True
+    if (warmer > _HIGH_CONTRAST_RATIO * colder).any():
+        return True
+    return abs(geometry[GEOMETRY.shear]) > _HIGH_CONTRAST_SHEAR
 
 
 @compiled
-def _blend(
+def _blend_temperatures(
     day: np.ndarray,
     night: np.ndarray,
     log_pressure: np.ndarray,
@@ -56,131 +156,186 @@ def _blend(
     nodes: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill the temperatures (node, layer). It is T^2 that is blended, as the light is nearly a polynomial in that."""
+    """Fill `out` with the nodes' temperatures, in K (node, layer), by the formula at the top of this file.
+
+    It is T² that is blended, as the light is nearly a polynomial in that.
+    """
     for layer in range(len(day)):
-        depth = math.tanh((log_pressure[layer] - math.log(geometry[GEOMETRY.P_shear])) / _SHEAR_SCALE)
-        too_cold = min(day[layer], night[layer]) < 1
+        depth = math.tanh((log_pressure[layer] - math.log(geometry[GEOMETRY.P_shear])) / _LN_10)
+        # Squaring would hide a negative temperature. A zero in its place is refused as unphysical later.
+        is_too_cold = min(day[layer], night[layer]) < 1
         for index, node in enumerate(nodes):
-            share = node.u + depth * node.v
-            out[index, layer] = 0 if too_cold else math.sqrt(share * day[layer] ** 2 + (1 - share) * night[layer] ** 2)
-
-
-class Cover(NamedTuple):
-    """All that decides where a map's columns lie."""
-
-    geometry: tuple[float, ...]  # at the positions GEOMETRY
-    is_two_sided: bool  # whether the night has other gases or clouds than the day, and so needs a rule of its own
-    is_stark: bool
-
-
-class Rule(NamedTuple):
-    geometry: np.ndarray
-    nodes: np.ndarray
-    moments: np.ndarray
+            w = node.u + depth * node.v
+            out[index, layer] = 0 if is_too_cold else math.sqrt(w * day[layer] ** 2 + (1 - w) * night[layer] ** 2)
 
 
 class Map(Surface):
-    """Gases and clouds are the day's inside the edge and the night's outside it, at the local temperature."""
+    """The smooth map. Its columns are its nodes, and its cover is a `MapCover`."""
 
     limb_regions = SIDES
 
+    _day: RegionProfiles
+    _night: RegionProfiles
+    _shared: SharedByRegions
+    _geometry_part: slice  # where the geometry's numbers lie in the array of values
+    _offset_index: int  # in that array too
+    _spin_angle_index: int
+    _nodes_per_limb_arc: int
+    _visibility: np.ndarray  # (degree, LANES); see `harmonics`
+    _plans: dict[tuple[bool, bool], _Plan]  # by (is_two_sided, is_high_contrast)
+    _quadrature: Callable[[MapCover], _Quadrature]  # memoised
+
     def __init__(
-        self, regions: Mapping[str, Region], geometry: Geometry, shared: SharedByRegions, part: slice, orbit: slice
+        self,
+        regions: Mapping[str, Region],
+        geometry: Geometry,
+        shared: SharedByRegions,
+        geometry_part: slice,
+        orbit_part: slice,
     ) -> None:
         check_map_regions(regions)
-        day, night = (regions[name] for name in SIDES)
-        self._day, self._night = RegionProfiles(day, shared), RegionProfiles(night, shared)
-        self._shared, self._part, self._spin_angle = shared, part, orbit.start + ORBIT.spin_angle
-        self.is_uniform = day == night
-        self._detail = geometry.detail
-        self._along_limb = 2 + geometry.detail + (0 if shared.table is None else 1)
-        self._visibility = harmonics.visibility()
-        kinds = itertools.product([False, True], repeat=2)
-        self._plans = {kind: self._plan(*kind) for kind in kinds}
-        self._rule = lru_cache(maxsize=2)(self._make_rule)
+        self.is_uniform = regions["day"] == regions["night"]
+        self._day = RegionProfiles(regions["day"], shared)
+        self._night = RegionProfiles(regions["night"], shared)
+        self._shared = shared
+        self._geometry_part = geometry_part
+        self._offset_index = geometry_part.start + GEOMETRY.offset
+        self._spin_angle_index = orbit_part.start + ORBIT.spin_angle
 
-    def _plan(self, is_two_sided: bool, is_stark: bool) -> list[np.ndarray]:
-        """How many nodes each slice may have, on the day side and on the night side."""
-        usual, stark = _TWO_SIDED if is_two_sided else _WHOLE
-        slices = 0
-        if self._shared.table is not None:
-            # Gases in equilibrium come and go within a few hundred K, which takes more nodes.
-            slices = 3 if is_two_sided else 6
-        return [_refined(side, self._detail, slices) for side in (stark if is_stark else usual)]
+        in_equilibrium = shared.table is not None
+        self._nodes_per_limb_arc = geometry.detail + (3 if in_equilibrium else 2)
+        self._visibility = visibility()
+        self._plans = {
+            (is_two_sided, is_high_contrast): _make_plan(
+                is_two_sided, is_high_contrast, geometry.detail, in_equilibrium
+            )
+            for is_two_sided, is_high_contrast in itertools.product([False, True], repeat=2)
+        }
+        # With a fixed geometry, the temperatures still move the map between low and high contrast.
+        self._quadrature = lru_cache(maxsize=2)(self._find_quadrature)
 
-    def _make_rule(self, cover: Cover) -> Rule:
-        geometry = np.array(cover.geometry)
-        return Rule(geometry, *disc_nodes(geometry, *self._plans[cover.is_two_sided, cover.is_stark]))
+    def _find_quadrature(self, cover: MapCover) -> _Quadrature:
+        plan = self._plans[cover.is_two_sided, cover.is_high_contrast]
+        nodes, moments = disc_nodes(np.array(cover.geometry), plan.nodes_per_slice, plan.rule_starts)
+        return _Quadrature(nodes, moments)
 
-    def _is_two_sided(self, values: np.ndarray) -> bool:
-        return not self._day.has_composition_of(self._night, values)
-
-    def _sides(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _sides(self, values: np.ndarray) -> _Sides:
         gravity = self._shared.gravity(values)
-        return self._day.temperature(values, gravity), self._night.temperature(values, gravity)
+        return _Sides(
+            self._day.temperature(values, gravity),
+            self._night.temperature(values, gravity),
+            not self._day.has_composition_of(self._night, values),
+        )
 
-    def _air(self, values: np.ndarray, sides: tuple[np.ndarray, np.ndarray], *groups: np.ndarray) -> ColumnProfiles:
-        """Of groups of nodes, in each of which the day's come first."""
-        nodes = np.frombuffer(b"".join(map(np.ndarray.tobytes, groups)), NODE)  # numpy joins records slowly
-        air = self._shared.empty_profiles(len(nodes))
-        _blend(*sides, self._shared.log_pressure, values[self._part], nodes, air.temperature)
-        if not self._is_two_sided(values):
-            self._day.fill(values, air, 0, len(nodes))
-            return air
+    def _evening_limb(self, values: np.ndarray) -> float:
+        return evening_limb(values.item(self._spin_angle_index), values.item(self._offset_index))
+
+    def _profiles(self, values: np.ndarray, sides: _Sides, groups: Sequence[np.ndarray]) -> ColumnProfiles:
+        """The temperatures, gases and clouds of groups of nodes, end to end. In each group the day's come first."""
+        # np.concatenate is slow for records.
+        nodes = np.frombuffer(b"".join(map(np.ndarray.tobytes, groups)), NODE)
+        profiles = self._shared.empty_profiles(len(nodes))
+        _blend_temperatures(
+            sides.day_temperature,
+            sides.night_temperature,
+            self._shared.log_pressure,
+            values[self._geometry_part],
+            nodes,
+            profiles.temperature,
+        )
+        if not sides.is_two_sided:
+            self._day.fill(values, profiles, 0, len(nodes))
+            return profiles
         first = 0
         for group in groups:
-            dusk, stop = first + len(group) - np.count_nonzero(group["is_night"]), first + len(group)
-            for recipe, span in ((self._day, (first, dusk)), (self._night, (dusk, stop))):
-                if span[0] < span[1]:
-                    recipe.fill(values, air, *span)
+            stop = first + len(group)
+            first_of_night = stop - int(np.count_nonzero(group["is_night"]))
+            if first < first_of_night:
+                self._day.fill(values, profiles, first, first_of_night)
+            if first_of_night < stop:
+                self._night.fill(values, profiles, first_of_night, stop)
             first = stop
-        return air
+        return profiles
 
-    def _evening(self, values: np.ndarray) -> float:
-        """How far east of the centre the evening limb lies, in transit."""
-        return math.radians(90 - values.item(self._spin_angle) - values.item(self._part.start + GEOMETRY.offset))
-
-    def batches(self, values: np.ndarray, disc: bool, limb: bool, batch: int) -> list[ColumnBatch]:
-        geometry, sides = values[self._part], self._sides(values)
-        on_limb, shares = limb_nodes(geometry, self._evening(values), self._along_limb) if limb else _NO_LIMB
-        if not disc:
-            return [ColumnBatch(self._air(values, sides, on_limb), 0, shares, None)]
-        cover = Cover(tuple(geometry.tolist()), self._is_two_sided(values), _is_stark(*sides, geometry))
-        nodes = self._rule(cover).nodes
-        if not limb:
-            return [ColumnBatch(self._air(values, sides, nodes), len(nodes), shares, cover)]
-        shares = np.concatenate((np.zeros(len(nodes)), shares))
-        return [ColumnBatch(self._air(values, sides, nodes, on_limb), len(nodes), shares, cover)]
+    def batches(self, values: np.ndarray, disc: bool, limb: bool, batch_size: int) -> list[ColumnBatch]:
+        """One batch: the nodes of the disc, and then those of the limb."""
+        geometry = values[self._geometry_part]
+        sides = self._sides(values)
+        groups = []
+        cover = None
+        emitting = 0
+        limb_shares = None
+        if disc:
+            is_high_contrast = _is_high_contrast(sides.day_temperature, sides.night_temperature, geometry)
+            cover = MapCover(tuple(geometry.tolist()), sides.is_two_sided, is_high_contrast)
+            on_disc = self._quadrature(cover).nodes
+            emitting = len(on_disc)
+            groups.append(on_disc)
+        if limb:
+            on_limb, limb_shares = limb_nodes(geometry, self._evening_limb(values), self._nodes_per_limb_arc)
+            groups.append(on_limb)
+            if disc:
+                limb_shares = np.concatenate((np.zeros(emitting), limb_shares))
+        return [ColumnBatch(self._profiles(values, sides, groups), emitting, limb_shares, cover)]
 
     def _nodes_at(self, geometry: np.ndarray, east: np.ndarray, latitude: np.ndarray) -> np.ndarray:
-        """The true columns at points that lie so far east of the centre."""
-        pattern, nodes = pattern_of(geometry), np.empty(len(east), NODE)
-        x, y = np.cos(latitude) * np.cos(east), np.cos(latitude) * np.sin(east)
-        (nodes["u"], nodes["v"]), nodes["is_night"] = dayness(pattern, x, y), x <= pattern.cos_edge
+        """The exact columns, as nodes, at points that lie so far east of the longitude `offset`."""
+        pattern = pattern_of(geometry)
+        x = np.cos(latitude) * np.cos(east)
+        y = np.cos(latitude) * np.sin(east)
+        nodes = np.empty(len(east), NODE)
+        nodes["u"], nodes["v"] = dayness(pattern, x, y)
+        nodes["is_night"] = x <= pattern.cos_edge
         return nodes
 
     def region_columns(self, values: np.ndarray) -> tuple[dict[str, int], ColumnProfiles]:
-        """The two profiles that are blended, and the limbs at the equator."""
-        limbs = self._nodes_at(values[self._part], self._evening(values) + np.array([np.pi, 0]), np.zeros(2))
-        nodes = np.concatenate([np.array([(1, 0, False)], NODE), limbs, np.array([(0, 0, True)], NODE)], dtype=NODE)
-        air = self._air(values, self._sides(values), *nodes[:, None])
-        return {"day": 0, "morning": 1, "evening": 2, "night": 3}, air
+        """The two profiles that are blended, and the two limbs at the equator."""
+        limb_longitudes = self._evening_limb(values) + np.array([np.pi, 0])
+        limbs = self._nodes_at(values[self._geometry_part], limb_longitudes, np.zeros(2))
+        day = np.array([(1, 0, False)], NODE)
+        morning = limbs[:1]
+        evening = limbs[1:]
+        night = np.array([(0, 0, True)], NODE)
+        return dict(REPRESENTATIVE_COLUMNS), self._profiles(values, self._sides(values), [day, morning, evening, night])
 
-    def weights(self, cover: Cover, sight: Sightlines) -> np.ndarray:
+    def weights(self, cover: MapCover, sight: Sightlines) -> np.ndarray:
         centre = math.radians(cover.geometry[GEOMETRY.offset])
-        return harmonics.ray_weights(self._visibility, self._rule(cover).moments, centre, *sight)
+        return ray_weights(self._visibility, self._quadrature(cover).moments, centre, tuple(sight))
 
-    def paint(self, cover: Cover, longitude: np.ndarray, latitude: np.ndarray, blur: float = 0) -> np.ndarray:
-        geometry, level, nodes = np.array(cover.geometry), np.cos(latitude), self._rule(cover).nodes
-        east, edge = longitude - math.radians(geometry[GEOMETRY.offset]), math.radians(geometry[GEOMETRY.edge])
-        x, y = level * np.cos(east), level * np.sin(east)
-        if not cover.is_two_sided:  # a logistic step of this scale is as broad as the patch
-            geometry[GEOMETRY.edge_width] = max(geometry[GEOMETRY.edge_width], math.degrees(0.2 * blur))
-            return interpolation(nodes, *dayness(pattern_of(geometry), x, y)).T
-        day = np.clip((x - math.cos(edge)) / (blur * math.sin(edge) + 1e-12) + 0.5, 0, 1)
-        matrix = np.zeros((len(x), len(nodes)))
-        for own, share, nearest in ((~nodes["is_night"], day, np.maximum), (nodes["is_night"], 1 - day, np.minimum)):
-            at = share > 0
-            weights = interpolation(nodes[own], *dayness(pattern_of(geometry), nearest(x[at], math.cos(edge)), y[at]))
-            matrix[np.ix_(at, own)] = (weights * share[at]).T
-        return matrix
+    def paint(self, cover: MapCover, longitude: np.ndarray, latitude: np.ndarray, blur: float = 0) -> np.ndarray:
+        """The weights (point, node) of the interpolation between the nodes."""
+        geometry = np.array(cover.geometry)
+        nodes = self._quadrature(cover).nodes
+        east = longitude - math.radians(geometry[GEOMETRY.offset])
+        cos_latitude = np.cos(latitude)
+        x = cos_latitude * np.cos(east)
+        y = cos_latitude * np.sin(east)
+        if cover.is_two_sided:
+            return _two_sided_weights(nodes, geometry, x, y, blur)
+        # An edge that is sharper than a patch is widened to it.
+        geometry[GEOMETRY.edge_width] = max(geometry[GEOMETRY.edge_width], math.degrees(_EDGE_WIDTH_PER_PATCH * blur))
+        u, v = dayness(pattern_of(geometry), x, y)
+        return node_weights(nodes, u, v).T
+
+
+def _two_sided_weights(
+    nodes: np.ndarray, geometry: np.ndarray, x: np.ndarray, y: np.ndarray, blur: float
+) -> np.ndarray:
+    """The weights (point, node) of two rules, at unit vectors with x towards the longitude `offset` and y east.
+
+    A patch of the width `blur` that straddles the edge is shared between the rules. Neither is extrapolated: for a
+    point beyond its side, a rule is evaluated at the edge.
+    """
+    pattern = pattern_of(geometry)
+    edge = math.radians(geometry[GEOMETRY.edge])
+    day_share = np.clip((x - math.cos(edge)) / (blur * math.sin(edge) + 1e-12) + 0.5, 0, 1)
+    day = (~nodes["is_night"], day_share, np.maximum)
+    night = (nodes["is_night"], 1 - day_share, np.minimum)
+
+    matrix = np.zeros((len(x), len(nodes)))
+    for is_in_rule, share, keep_to_side in (day, night):
+        is_reached = share > 0
+        u, v = dayness(pattern, keep_to_side(x[is_reached], math.cos(edge)), y[is_reached])
+        weights = node_weights(nodes[is_in_rule], u, v) * share[is_reached]
+        matrix[np.ix_(is_reached, is_in_rule)] = weights.T
+    return matrix

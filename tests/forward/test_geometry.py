@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from forward import Geometry, ModelError, Orbit
 from forward.surface.band_rings import PATTERN, arc_shares, places_at, ring_shares
 from forward.surface.band_weights import disc_rule, ray_weights
-from forward.surface.base import seen_at
+from forward.surface.base import Sightlines, seen_at
 from forward.surface.orbit import ECLIPSE, eccentric_anomaly, follow_orbit, orbital_phases
 from forward.system import GEOMETRY
 from forward.transfer.rays import SECANTS, gauss_rule
@@ -38,8 +38,8 @@ def numbers(pattern):
 
 
 def fast_weights(longitude, inclination, pattern, arcs=False, columns=FOUR):
-    one_view = np.radians([longitude]), np.zeros(1, np.intp), np.ones(1)
-    return ray_weights(RULE, *one_view, float(inclination), numbers(pattern), arcs, columns)[0, :, : len(SECANTS)]
+    one_view = Sightlines(np.radians([longitude]), np.zeros(1, np.intp), np.ones(1), float(inclination))
+    return ray_weights(RULE, tuple(one_view), numbers(pattern), arcs, columns)[0, :, : len(SECANTS)]
 
 
 def orbit_numbers(**numbers):

@@ -9,12 +9,11 @@ import copy
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .atmosphere.clouds import cloud_pressures
+from .atmosphere.clouds import ParticleKind, cloud_pressures
 from .atmosphere.column import Columns, Hydrostatics
 from .atmosphere.equilibrium import EquilibriumTable
 from .atmosphere.regions import Region, SharedByRegions
@@ -120,7 +119,7 @@ class Globe:
     species: list[str]  # all gases, in the order of the columns' mixing ratios
     grid_gases: list[str]  # those that a grid's file gives
     equilibrium: EquilibriumTable | None  # if any region is in equilibrium
-    particles: list[tuple[Path, float]]  # each kind of cloud particle: its refractive indices, and its spread of sizes
+    particles: list[ParticleKind]  # each kind of cloud particle: its refractive indices, and its spread of sizes
     _equilibrium_tables: dict[bool, EquilibriumTable]  # with and without condensation
     _hydrostatics: Hydrostatics
 
@@ -232,7 +231,7 @@ class Globe:
         base_radius = 1.0
         if self.planet.reference_pressure is not None:
             _, on_limb = next(self.columns(values, disc=False, limb=True, batch_size=1))
-            base_radius = on_limb.base
+            base_radius = on_limb.base_radius
         columns = self._hydrostatics(profiles, values[self.parts.planet], base_radius)
         levels = self.atmosphere.levels
         clouds = cloud_pressures(profiles.clouds, levels[0], levels[-1])

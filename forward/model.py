@@ -12,11 +12,11 @@ from .atmosphere.temperature import PROFILES
 from .basics.constants import JUPITER_RADIUS
 from .basics.errors import ModelError, warn
 from .globe import Globe
+from .observing.band_weights import BandWeights
 from .observing.observer import Observables, Observer
 from .observing.reduce import TRANSIT
 from .observing.starlight import Starlight
 from .observing.timeline import Timeline, require_clear_orbit
-from .observing.windows import BandWeights
 from .opacity import continuum, particles
 from .opacity.loading import Opacity
 from .optics import Observe, Optics

@@ -7,7 +7,7 @@ import numpy as np
 
 from .basics.errors import warn
 from .globe import Globe
-from .observing.windows import BandWeights, keep_observed
+from .observing.band_weights import BandWeights, keep_observed
 from .opacity.absorbers import Absorber
 from .opacity.loading import Opacity, gather_absorbers, needed_gases, needed_pairs, open_segments
 from .opacity.particles import cloud_table

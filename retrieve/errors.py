@@ -82,7 +82,7 @@ class Faults:
 
 
 @contextmanager
-def noting(notes: list[str]) -> Iterator[None]:
+def collect_warnings(notes: list[str]) -> Iterator[None]:
     """Gather each distinct ModelWarning in `notes` instead of showing it. Other warnings are shown as usual."""
     from forward import ModelWarning  # slow to import, and `--help` needs this module
 

@@ -84,7 +84,7 @@ def _check_what_the_data_see(config: Config, points: Points, globe: Globe) -> No
             warn(f"a transit sees only the terminator, so the data say nothing of {', '.join(unseen)}")
 
 
-def flat_emission(model: Model, points: Points, draws: np.ndarray) -> list[str]:
+def plane_parallel_warnings(model: Model, points: Points, draws: np.ndarray) -> list[str]:
     """The warning against fitting a transit together with plane-parallel emission, in a list that may be empty.
 
     It gives the median share of the flux that is missed, over the first few physical `draws` (draw, parameter).
@@ -133,7 +133,7 @@ def check_plausibility(config: Config, points: Points, model: Model, likelihood:
     draws = _prior_draws(config)
     _check_against_radii(config, points, globe, draws)
     _check_what_the_data_see(config, points, globe)
-    for objection in flat_emission(model, points, draws):
+    for objection in plane_parallel_warnings(model, points, draws):
         warn(objection)
     if points.views and not globe.star.spectrum:
         warn(BLACKBODY_STAR)

@@ -16,7 +16,7 @@ from .config.load import Config, load_config
 from .config.parameters import Parameter
 from .data.loading import read_observation
 from .data.points import Dataset, Points
-from .errors import Faults, InputError, noting
+from .errors import Faults, InputError, collect_warnings
 from .likelihood.joint import Likelihood
 from .plausibility import check_plausibility
 
@@ -105,7 +105,7 @@ class Retrieval:
         self.rejections = Counter()
         self.points = Points(observations)
         self._transform = config.parameters.transform()
-        self.model = build_model(config, threads=threads, _observe=self.points.observe, _allocate=allocate)
+        self.model = build_model(config, threads=threads, _observe=self.points.band_weights, _allocate=allocate)
         try:
             self.observer = self.model.observer(self.points.observables)
             self.likelihood = Likelihood(config, self.points, self.model, self.observer)
@@ -283,7 +283,7 @@ def load_retrieval(
     `allocate` provides the memory of the opacity tables, which processes may share. A `text` replaces the config's.
     """
     notes: list[str] = []
-    with noting(notes):
+    with collect_warnings(notes):
         config = load_config(path, text=text)
         problem = Retrieval(config, read_observations(config), threads, allocate)
     problem.notes = notes

@@ -11,7 +11,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from forward import Chemistry, Geometry, Model, Opacity, Orbit, Planet, Region, Star, Temperature
-from forward.observing.windows import BandWeights
+from forward.observing.band_weights import BandWeights
 from forward.surface.band_rings import arc_shares
 from forward.surface.base import seen_at
 from forward.surface.orbit import follow_orbit

@@ -25,8 +25,8 @@ LAYER = np.dtype(
     [
         ("temperature", float),  # K
         ("floor_temperature", float),  # K, at the layer's bottom; the last layer's is that of the opaque floor
-        ("amount", float),  # the column density, in molecules per cm^2
-        ("density", float),  # the number density, in molecules per cm^3
+        ("column_density", float),  # molecules per cm^2
+        ("number_density", float),  # molecules per cm^3
         ("cloud", float),  # the cloud's optical depth, over its extinction in the table of clouds
         ("top", float),  # the radii of the layer's ends, in units of planet.radius
         ("bottom", float),
@@ -62,19 +62,19 @@ class Columns(NamedTuple):
     """Some columns in hydrostatic equilibrium, with all that radiative transfer needs to know of them."""
 
     layers: np.ndarray  # of LAYER (column, layer); those that a cloud deck hides are not filled in
-    skies: np.ndarray  # of AEROSOLS (column)
+    aerosols: np.ndarray  # of AEROSOLS (column)
     ratios: np.ndarray  # volume mixing ratios (column, layer, species)
-    base: float  # the radius of the bottom, which all columns share, in units of planet.radius
+    base_radius: float  # that of the bottom, which all columns share, in units of planet.radius
     clear: Any = None  # the same `Columns` without aerosols, if those may be patchy
 
     def select(self, chosen: np.ndarray) -> "Columns":
         """A copy of only the chosen columns."""
         clear = None if self.clear is None else self.clear.select(chosen)
-        return Columns(self.layers[chosen], self.skies[chosen], self.ratios[chosen], self.base, clear)
+        return Columns(self.layers[chosen], self.aerosols[chosen], self.ratios[chosen], self.base_radius, clear)
 
     def visible(self, column: int) -> np.ndarray:
         """One column's layers above its opaque floor."""
-        return self.layers[column, : self.skies["layers"][column]]
+        return self.layers[column, : self.aerosols["layers"][column]]
 
 
 class _CloudSlab(NamedTuple):
@@ -230,9 +230,11 @@ def _integrate_columns(
             layer = layers[column, index]
             layer.temperature = profile[index]
             layer.floor_temperature = _floor_temperature(profile, index, share_above_deck)
-            layer.amount = _M2_PER_CM2 * BAR * (bottom_pressure - top_pressure) / (mass * gravity)
+            layer.column_density = _M2_PER_CM2 * BAR * (bottom_pressure - top_pressure) / (mass * gravity)
             # This is the mean over mass, which makes amount × density the exact integral of a collision pair's n².
-            layer.density = _M3_PER_CM3 * BAR * (top_pressure + bottom_pressure) / (2 * BOLTZMANN * profile[index])
+            layer.number_density = (
+                _M3_PER_CM3 * BAR * (top_pressure + bottom_pressure) / (2 * BOLTZMANN * profile[index])
+            )
             layer.cloud = _cloud_in_layer(slab, top_pressure, bottom_pressure, gravity)
             layer.top = 1 / inverse_top
             layer.bottom = 1 / inverse_bottom

@@ -2,7 +2,7 @@
 
 import re
 
-# The size in bar of each unit of pressure, under its `spelled` name.
+# The size in bar of each unit of pressure, under its `normalised_unit` name.
 BARS = {
     "bar": 1,
     "bars": 1,
@@ -17,6 +17,6 @@ BARS = {
 }
 
 
-def spelled(unit: str) -> str:
+def normalised_unit(unit: str) -> str:
     """A unit in lower case, without spaces and marks of powers, so that "dyn cm^-2" becomes "dyncm-2"."""
     return re.sub(r"[\s^*_]", "", unit).lower()

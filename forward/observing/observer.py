@@ -26,13 +26,13 @@ from ..surface.orbit import View
 from ..system import STAR
 from ..transfer.fast import NO_LIMB, Transfer
 from ..transfer.tables import TILE
+from .band_weights import BandWeights
 from .column_weights import WeightsMemo, sum_over_mesh
 from .reduce import TRANSIT, Binner, project
 from .reference import ReferenceObserver
 from .reflection import Reflection, choose_reflection
 from .starlight import Starlight
 from .views import Scene, Viewpoint, Views
-from .windows import BandWeights
 
 # `project` is compiled for arrays, so it is handed these for a batch that has no emitting columns, or no limb.
 _NO_WEIGHTS = np.empty((0, 0, 0), np.float32)
@@ -152,7 +152,7 @@ class Observer:
         needs_reflectances = self._reflection.needs_reflectances
         traced = self._transfer(columns, batch.emitting, NO_LIMB if limb is None else limb, needs_reflectances)
         # The intensities of a spherical atmosphere already hold its area. A flat one's leave from its bottom.
-        disc_area = 1.0 if self._is_spherical else columns.base**2
+        disc_area = 1.0 if self._is_spherical else columns.base_radius**2
         reflectances = None
         if needs_reflectances and batch.emitting > 0:
             reflectances = self.bands(traced.reflectances, star.photon_weights)

@@ -12,7 +12,7 @@ from ..basics.jit import compiled
 from ..transfer.rays import ALL_RAYS, LIMB, RAYS
 from ..transfer.simd import LANES, load, load_rows, scratch, store, sum_lanes, zeros
 from ..transfer.tables import TILE
-from .windows import BandWeights
+from .band_weights import BandWeights
 
 TRANSIT = -1  # the view of a point that is a transit depth
 

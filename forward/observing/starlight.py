@@ -35,7 +35,7 @@ def _nodes_around(nodes: np.ndarray, number: Number | None, name: str) -> np.nda
     return nodes[(next_nodes > low) & (previous_nodes < high)]
 
 
-def needed_stars(star: Star) -> dict[int, public.Download]:
+def needed_phoenix_files(star: Star) -> dict[int, public.Download]:
     """The files of the PHOENIX grid that a star needs, by their temperatures. Any other star needs none."""
     if star.spectrum != "phoenix":
         return {}
@@ -97,7 +97,7 @@ class _PhoenixGrid(NamedTuple):
 
 def _load_phoenix(star: Star, grid: WavelengthGrid) -> tuple[_PhoenixGrid, list[Path]]:
     """The PHOENIX spectra that a star needs, on the grid, and their files."""
-    downloads = needed_stars(star)
+    downloads = needed_phoenix_files(star)
     files = [download.require() for download in downloads.values()]
     log_gs = _nodes_around(_PHOENIX_LOG_G, star.log_g, "log_g")
     intensity = [[intensity_in_cells(read_fits(path, star, log_g), grid) for log_g in log_gs] for path in files]

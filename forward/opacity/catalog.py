@@ -130,7 +130,7 @@ def _examine_gas(path: Path, is_named: bool) -> Entry[GasTable] | None:
             gas = best_label(file_format.identify(path), gas)
     except ModelError as error:
         # The table of an unknown isotopologue must not pass for that of the gas in its name.
-        is_misnamed = contents and gas and "isotope" in str(error)
+        is_misnamed = contents and gas and isinstance(error, nemesis.UnknownIsotope)
         if is_named or is_misnamed:
             raise
         if not gas:  # If the name tells the gas, the fault is raised when that gas is needed.

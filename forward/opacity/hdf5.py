@@ -13,7 +13,7 @@ import numpy as np
 
 from ..basics.errors import ModelError, warn
 from ..files.arrays import open_hdf5, require_arrays, text_of
-from ..files.units import BARS, spelled
+from ..files.units import BARS, normalised_unit
 from ..wavelengths import WavelengthGrid, edges_between
 from .labels import gas_in_label
 from .tables import Contents, GasTable, PairBlock, PairTable
@@ -29,7 +29,7 @@ _IMPOSSIBLE_PAIR_ABSORPTION = 1e3  # cm^-1 amagat^-2
 
 def _unit_factor(path: Path, dataset: h5py.Dataset, units: dict[str, float]) -> float:
     """What converts a dataset to the first of these units. A dataset that states no unit is taken to be in that."""
-    unit = spelled(text_of(dataset.attrs.get("units", "")))
+    unit = normalised_unit(text_of(dataset.attrs.get("units", "")))
     if not unit:
         return 1.0
     if unit not in units:

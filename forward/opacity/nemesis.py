@@ -44,6 +44,10 @@ _GASES = (
 )
 
 
+class UnknownIsotope(ModelError):
+    """A table is of a rarer form of its gas, so it must not be taken for the gas that its name suggests."""
+
+
 class _Header(NamedTuple):
     """The words of a file's header, in their order."""
 
@@ -90,7 +94,7 @@ def identify(path: Path) -> str | None:
         return rarer_by_number[header.isotope]
     named = gas_in_label(path.stem)
     if not named or identity(named) == identity(gas):
-        raise ModelError(
+        raise UnknownIsotope(
             f"{path}: holds isotope {header.isotope} of {gas}, which is not known; name it as in 13C-18O2__"
         )
     return named

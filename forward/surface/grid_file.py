@@ -15,7 +15,7 @@ from ..basics.errors import ModelError, warn
 from ..basics.interpolation import interpolation_matrix
 from ..basics.quantities import MIXING_RATIO, PRESSURE, TEMPERATURE, Quantity
 from ..files.arrays import Variable, list_variables, open_hdf5, read_variable, spread_over
-from ..files.units import BARS, spelled
+from ..files.units import BARS, normalised_unit
 
 _AXIS_NAMES = ("lon", "lat", "pressure")
 _OTHER_NAMES = {"lon": ["longitude"], "lat": ["latitude"], "pressure": [], "temperature": []}
@@ -32,7 +32,7 @@ def _angle_units(direction: str) -> dict[str, float]:
     return units
 
 
-# Each unit, as `spelled` writes it, with the factor that converts it.
+# Each unit, as `normalised_unit` writes it, with the factor that converts it.
 _LONGITUDE_UNITS = _angle_units("east")
 _LATITUDE_UNITS = _angle_units("north")
 _TEMPERATURE_UNITS = dict.fromkeys(["k", "kelvin", "degk"], 1.0)
@@ -78,7 +78,7 @@ def _find_variable(file: h5py.File, role: str) -> Variable:
 
 def _converted(variable: Variable, units: Mapping[str, float]) -> np.ndarray:
     """The values in the model's unit, which is assumed if the file states none."""
-    unit = spelled(variable.unit)
+    unit = normalised_unit(variable.unit)
     if unit and unit not in units:
         raise ModelError(f"'{variable.name}' is in '{variable.unit}'; give it in one of {', '.join(list(units)[:6])}")
     return variable.values * units.get(unit, 1)

@@ -94,9 +94,9 @@ def list_terms(tables: LinearTables, column: np.ndarray, ratios: np.ndarray, onl
         temperature_nodes = tables.temperature[absorber]
         t_node = 0
         for layer in range(layers):
-            amount = mean_strength[layer] * column[layer].amount
+            amount = mean_strength[layer] * column[layer].column_density
             if partner != NO_PARTNER:
-                amount *= column[layer].density * ratios[layer, partner]
+                amount *= column[layer].number_density * ratios[layer, partner]
             t_node, t_fraction = locate(temperature_nodes, temperatures, column[layer].temperature, t_node)
             p_node = int(tables.pressure_index[absorber, layer])
             p_fraction = tables.pressure_index[absorber, layer] - p_node

@@ -96,14 +96,14 @@ def fill_grazing_factors(column: np.ndarray, paths: np.ndarray, factors: np.ndar
     constant_above = 0.0
     broadened_above = 0.0
     for chord in range(len(column)):
-        pressure = column[chord].density * column[chord].temperature  # over Boltzmann's constant
+        pressure = column[chord].number_density * column[chord].temperature  # over Boltzmann's constant
         constant_slant = 0.0
         broadened_slant = 0.0
         for layer in range(chord):
             constant_slant += paths[chord, layer] * constant[layer]
             broadened_slant += paths[chord, layer] * broadened[layer]
-        constant[chord] = column[chord].amount
-        broadened[chord] = column[chord].amount * pressure
+        constant[chord] = column[chord].column_density
+        broadened[chord] = column[chord].column_density * pressure
 
         factor_above = 0.0
         if chord > 0:

@@ -151,7 +151,7 @@ class FastTransfer:
         reflectances = np.zeros((emitting, ROWS, self._width), np.float32) if reflects else _NO_REFLECTANCES
 
         # `trace` takes its records as plain tuples. A `Request` is what is wanted, and then a range of wavelengths.
-        arrays = (columns.layers, columns.skies, columns.ratios)
+        arrays = (columns.layers, columns.aerosols, columns.ratios)
         wanted = (emitting, reflects, transit)
         light = (intensities, areas, reflectances)
         futures = []
@@ -214,7 +214,7 @@ class Transfer:
         if columns.clear is None:
             return self._trace_segments(columns, emitting, limb, reflects)
 
-        clear_fraction = 1 - columns.skies["cover"]
+        clear_fraction = 1 - columns.aerosols["cover"]
         patchy = np.flatnonzero(clear_fraction)
         patchy_emitting = patchy[patchy < emitting]
         cloudy_limb = clear_limb = NO_LIMB
@@ -256,7 +256,7 @@ class Transfer:
         cloudy = np.hstack([method(part.plain, columns, index, *others) for part in self.parts])
         if columns.clear is None:
             return cloudy
-        clear_fraction = 1 - columns.skies["cover"][index]
+        clear_fraction = 1 - columns.aerosols["cover"][index]
         if clear_fraction == 0:
             return cloudy
         clear = self.reference(method, columns.clear, index, *others)

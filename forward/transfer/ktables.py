@@ -64,7 +64,7 @@ def locate_layers(tables: KTables, column: np.ndarray, ratios: np.ndarray) -> KL
             offsets[layer, corner] = node * points * LANES
             node_weights[layer, corner] = t_weight * p_weight
         for gas in range(gases):
-            amounts[layer, gas] = column[layer].amount * ratios[layer, tables.species[gas]] * K_UNIT
+            amounts[layer, gas] = column[layer].column_density * ratios[layer, tables.species[gas]] * K_UNIT
     return KLayers(offsets, node_weights, amounts)
 
 

@@ -44,12 +44,12 @@ def _chord_paths(column: np.ndarray) -> np.ndarray:
 def _grazing_paths(column: np.ndarray) -> np.ndarray:
     """As `_chord_paths`, with one length for all the layers above. See `emission.fill_grazing_factors`."""
     exact = _chord_paths(column)
-    pressure = column["density"] * column["temperature"]  # over Boltzmann's constant
+    pressure = column["number_density"] * column["temperature"]  # over Boltzmann's constant
     # The optical depths (2, layer) of an opacity that is constant, and of one in proportion to the pressure.
-    depths = column["amount"] * pressure ** np.arange(2)[:, None]
+    depths = column["column_density"] * pressure ** np.arange(2)[:, None]
     paths = np.zeros((len(column), len(column)))
     paths[0, 0] = exact[0, 0]
-    for chord in np.flatnonzero(column["amount"][1:]) + 1:
+    for chord in np.flatnonzero(column["column_density"][1:]) + 1:
         scaled = depths / depths[:, [chord]]
         above_and_same = np.column_stack([scaled[:, :chord].sum(axis=1), scaled[:, chord]])
         paths[chord, :chord], paths[chord, chord] = np.linalg.solve(above_and_same, scaled @ exact[chord])
@@ -111,7 +111,7 @@ class PlainTransfer:
     def _medium(self, columns: Columns, index: int) -> Medium:
         """Interpolate every source of opacity to a column's layers."""
         column = columns.visible(index)
-        aerosols = columns.skies[index]
+        aerosols = columns.aerosols[index]
         ratios = dict(zip(self._species, columns.ratios[index, : len(column)].T))
 
         row_weights = interpolation_matrix(np.arange(len(self._clouds)), np.array([aerosols["cloud_row"]]))[0]
@@ -121,12 +121,12 @@ class PlainTransfer:
         haze = aerosols["haze"] * (self._grid.wavelength / HAZE_WAVELENGTH) ** aerosols["haze_slope"]
 
         absorption = cloud * (1 - albedo)
-        rayleigh = np.outer(column["amount"], haze)
+        rayleigh = np.outer(column["column_density"], haze)
         gases = []
         for absorber, table in zip(self._absorbers, self._tables):
-            amount = column["amount"] * sum(factor * ratios[gas] for gas, factor in absorber.carriers.items())
+            amount = column["column_density"] * sum(factor * ratios[gas] for gas, factor in absorber.carriers.items())
             if absorber.partner:
-                amount = amount * column["density"] * ratios[absorber.partner]
+                amount = amount * column["number_density"] * ratios[absorber.partner]
             by_pressure = interpolation_matrix(np.log(absorber.pressure), np.log(self._pressure[: len(column)]))
             by_temperature = interpolation_matrix(absorber.temperature, column["temperature"])
             node_weights = by_pressure[:, :, None] * by_temperature[:, None, :]
@@ -155,7 +155,7 @@ class PlainTransfer:
             inner_areas = column["bottom"] ** 2
             areas = np.append((column["top"] ** 2 + inner_areas) / 2, inner_areas[-1])
         else:
-            areas = np.full(len(source), columns.base**2)
+            areas = np.full(len(source), columns.base_radius**2)
 
         rays = zip(angular_term(mu), _absorbed_in_layers(depths, mu))
         intensities = np.array([areas @ ((source + slope * term) * absorbed) for term, absorbed in rays])

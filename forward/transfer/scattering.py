@@ -81,11 +81,11 @@ def prepare_scattering(
     no_cloud = np.zeros(layers, np.float32)
     molecules = 0.0
     for layer in range(layers):
-        molecules += column[layer].amount
+        molecules += column[layer].column_density
     return Scattering(
         rayleigh=LinearOpacity(terms, opacity.haze, no_cloud),
         cloud_scatters=cloud_albedo != 0 and bool(opacity.cloud.any()),
-        top_layer_threshold=_LEAST_SCATTERING_DEPTH * column[0].amount / molecules,
+        top_layer_threshold=_LEAST_SCATTERING_DEPTH * column[0].column_density / molecules,
         rayleigh_depths=scratch(layers * TILE),
         # Vectors that are read from here run past a gas's channels. Those lanes are multiplied by 0, so must be finite.
         gas_depths=np.zeros(layers * tables.ktables.weights.size + TILE, np.float32),

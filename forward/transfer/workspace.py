@@ -73,7 +73,7 @@ def prepare_column(
     haze = np.empty(count, np.float32)
     cloud = np.empty(count, np.float32)
     for layer in range(count):
-        haze[layer] = layers[layer].amount * clouds.haze
+        haze[layer] = layers[layer].column_density * clouds.haze
         cloud[layer] = layers[layer].cloud
 
     if prefetches:

@@ -12,7 +12,7 @@ import numpy as np
 from forward.surface.orbit import orbital_phases
 
 from ..data.grouping import channels_of, distinct
-from ..data.harmonics import Projection, waves
+from ..data.harmonics import Projection, fourier_terms
 from ..data.points import Dataset
 from ..likelihood.joint import Shown
 from ..likelihood.light_curve import LightCurves
@@ -57,7 +57,7 @@ def fitted_rows(problem: Retrieval) -> Rows:
 def _along_stated_curve(projection: Projection, fitted_values: np.ndarray) -> np.ndarray:
     """The curves of the values that the likelihood holds, (phase × channel), as the rows of `_stated_curve`."""
     coefficients = projection.coefficients(fitted_values)
-    design = waves(_STATED_CURVE_PHASES, coefficients.shape[1])
+    design = fourier_terms(_STATED_CURVE_PHASES, coefficients.shape[1])
     return (design @ coefficients.T).ravel()
 
 
@@ -65,7 +65,7 @@ def _stated_curve(fitted_table: np.ndarray, projection: Projection) -> np.ndarra
     """Rows that sample the curve of each channel's coefficients, with its error at each phase."""
     covariances = projection.coefficient_covariances()
     channel_count, coefficient_count, _ = covariances.shape
-    design = waves(_STATED_CURVE_PHASES, coefficient_count)
+    design = fourier_terms(_STATED_CURVE_PHASES, coefficient_count)
     table = np.tile(fitted_table[:channel_count], len(_STATED_CURVE_PHASES))
     table["moment"] = _STATED_CURVE_PHASES.repeat(channel_count)
     table["value"] = _along_stated_curve(projection, fitted_table["value"])

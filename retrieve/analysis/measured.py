@@ -11,7 +11,7 @@ from forward.surface.orbit import ABOUT_ECLIPSE, TIME, eclipse_phase, emission_p
 from forward.system import ORBIT, System
 
 from ..data.grouping import channels_of, members
-from ..data.harmonics import waves
+from ..data.harmonics import fourier_terms
 from ..data.observation import Observation
 from ..data.points import Dataset
 from ..likelihood.harmonic_fit import fit_harmonics
@@ -57,7 +57,7 @@ def _fit_points(observation: Observation, rows: np.ndarray, system: System, ligh
     smoothing = np.sinc(np.outer(bin_widths, orders))
 
     errors = observation.errors[rows]
-    design = waves(turns, coefficient_count) * smoothing / errors[:, None]
+    design = fourier_terms(turns, coefficient_count) * smoothing / errors[:, None]
     covariance = np.linalg.pinv(design.T @ design)
     coefficients = covariance @ design.T @ (points["value"] / errors)
     return _FourierFit(coefficients, covariance)
@@ -82,7 +82,7 @@ def _fit_channels(
 def _fitted_and_drawn_curves(fit: _FourierFit, rng: np.random.Generator) -> np.ndarray:
     """The fitted curve, and then curves that are drawn from its errors, (TURNS, 1 + draw)."""
     drawn = rng.multivariate_normal(fit.coefficients, fit.covariance, _DRAWS, check_valid="ignore")
-    return waves(TURNS, len(fit.coefficients)) @ np.vstack([fit.coefficients, drawn]).T
+    return fourier_terms(TURNS, len(fit.coefficients)) @ np.vstack([fit.coefficients, drawn]).T
 
 
 def _with_interval(value: float, departures: np.ndarray) -> list[float]:

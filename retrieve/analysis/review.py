@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from ..plausibility import flat_emission
+from ..plausibility import plane_parallel_warnings
 from ..posterior.posterior import Posterior
 from ..retrieval import Retrieval
 from .diagnostics import hidden_layers, posterior_warnings, temperatures_beyond_tables
@@ -58,5 +58,5 @@ def review(problem: Retrieval, posterior: Posterior, draws: list[Draw], best: np
     warnings.extend(warnings_of_the_fit)
     warnings.extend(hidden_layers(posterior, temperatures, _gases_and_clouds(problem)))
     warnings.extend(too_coarse(info["numerical_error"]))
-    for text in flat_emission(problem.model, problem.points, best[None]):
+    for text in plane_parallel_warnings(problem.model, problem.points, best[None]):
         warnings.append(f"At the best fit, {text}")

@@ -109,12 +109,12 @@ class Structure:
         from_above = self._disc_intensities(column, 1).repeat(layer_count, axis=0)
         # A patchy cloud makes a cloudy and a clear column. Both are cut, and the clear one reaches deepest.
         parts = [column, column.clear] if column.clear else [column]
-        layers_above_floor = [part.skies["layers"][0] for part in parts]
+        layers_above_floor = [part.aerosols["layers"][0] for part in parts]
         for part, count in zip(parts, layers_above_floor):
             part.layers["floor_temperature"][:, : count - 1] = _DARK_FLOOR
         for layer in range(layers_above_floor[-1] - 1):
             for part, count in zip(parts, layers_above_floor):
-                part.skies["layers"] = min(layer + 1, count)
+                part.aerosols["layers"] = min(layer + 1, count)
             from_above[layer] = self._disc_intensities(column, 1)
         by_layer = np.maximum(np.diff(from_above, axis=0, prepend=0), 0)
         return by_layer / np.maximum(by_layer.sum(axis=0), 1e-300)

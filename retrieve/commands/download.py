@@ -8,12 +8,12 @@ from typing import Any
 from forward import Star
 from forward.basics.errors import suggest
 from forward.globe import Globe
-from forward.observing.starlight import needed_stars
+from forward.observing.starlight import needed_phoenix_files
 from forward.opacity.loading import needed_pairs
 from forward.sources import public
 
 from ..config.load import load_config
-from ..errors import InputError, RunError, noting
+from ..errors import InputError, RunError, collect_warnings
 from ..fetching import fetch
 from ..report.terminal import print_table
 
@@ -32,7 +32,7 @@ def _needed_by_config(path: Path) -> list[public.Download]:
     pairs = needed_pairs(config.model["opacity"], Globe(**globe_parts).species)
     tables: list[Any] = [*gases, *pairs]
     downloads = [table.download for table in tables if table.download]
-    downloads.extend(needed_stars(config.model["star"]).values())
+    downloads.extend(needed_phoenix_files(config.model["star"]).values())
     return downloads
 
 
@@ -43,7 +43,7 @@ def _phoenix_spectra(temperatures: list[str]) -> list[public.Download]:
     downloads: list[public.Download] = []
     for temperature in temperatures:
         star = Star(radius=1, temperature=int(temperature), log_g=4.5, spectrum="phoenix")
-        downloads.extend(needed_stars(star).values())
+        downloads.extend(needed_phoenix_files(star).values())
     return downloads
 
 
@@ -85,7 +85,7 @@ def _print_missing(missing: list[public.Download]) -> None:
 
 def main(arguments: Namespace) -> None:
     """List the files that the cache lacks, and fetch them. One that fails does not stop the others."""
-    with noting([]):  # the config's warnings are dropped here, as `check` will give them
+    with collect_warnings([]):  # the config's warnings are dropped here, as `check` will give them
         requested = _requested(arguments.what, arguments.items)
     wanted = list(dict.fromkeys(requested))
     missing = [download for download in wanted if not download.path.is_file()]

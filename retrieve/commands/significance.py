@@ -14,7 +14,7 @@ from forward.basics.errors import suggest
 
 from ..config.load import load_config
 from ..config.reduced import without_each_cloud, without_each_gas
-from ..errors import InputError, noting
+from ..errors import InputError, collect_warnings
 from ..posterior.posterior import Posterior
 from ..report.html import write_report
 from ..report.summary import significance_notes, significance_table
@@ -111,7 +111,7 @@ def _print_significances(significances: dict[str, Any]) -> None:
 
 def main(arguments: Namespace) -> None:
     """Finish the full run and each reduced one, on all ranks, and add their comparison to the full run's report."""
-    with noting([]):  # the config's warnings are dropped here, as the run will give them
+    with collect_warnings([]):  # the config's warnings are dropped here, as the run will give them
         config = load_config(arguments.config)
         config.raise_faults()
         reduced_configs = dict([*without_each_gas(config), *without_each_cloud(config)])

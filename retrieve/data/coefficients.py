@@ -17,7 +17,7 @@ from ..errors import InputError
 from .columns import COEFFICIENTS
 from .covariance import read_covariance_blocks
 from .grouping import channels_of
-from .harmonics import Projection, coefficients_to_held, held_observation, waves
+from .harmonics import Projection, coefficients_to_held, fourier_terms, held_observation
 from .observation import UNSTATED_ERROR, Observation
 
 _MODEL_PHASES = (np.arange(16) + 0.5) / 16  # at which the model is computed, to find its harmonics
@@ -110,16 +110,16 @@ def _jacobians(parametrisation: _Parametrisation, numbers: np.ndarray, errors: n
 def _projection(observation: Observation, clock: int, covariances: np.ndarray) -> Projection:
     """The projection onto held values that have these covariances. All channels fit the model at the same phases."""
     channel_count, count, _ = covariances.shape
-    matrix = coefficients_to_held(count) @ np.linalg.pinv(waves(_MODEL_PHASES, count))
+    matrix = coefficients_to_held(count) @ np.linalg.pinv(fourier_terms(_MODEL_PHASES, count))
     return Projection(
         original=observation,
         clock=clock,
         moments=_MODEL_PHASES,
         widths=np.zeros(len(_MODEL_PHASES)),
         matrices=np.tile(matrix, (channel_count, 1, 1)),
-        own=covariances,
-        common=np.sqrt(covariances.diagonal(axis1=1, axis2=2)),
-        floor=np.tile(np.eye(count), (channel_count, 1, 1)),
+        stated_covariance=covariances,
+        common_errors=np.sqrt(covariances.diagonal(axis1=1, axis2=2)),
+        floor_covariance=np.tile(np.eye(count), (channel_count, 1, 1)),
     )
 
 

@@ -26,7 +26,7 @@ _HIGHEST_TESTED_ORDER = 3  # of the Fourier series that `warn_if_too_smooth` fit
 _UNLIKELY = 1e-4  # the probability of so small a chi² at which it warns
 
 
-def waves(phases: np.ndarray, count: int) -> np.ndarray:
+def fourier_terms(phases: np.ndarray, count: int) -> np.ndarray:
     """The first `count` terms of the Fourier series, (phase, term): 1, cos 2πφ, sin 2πφ, cos 4πφ, and so on."""
     terms = np.arange(count)
     orders = (terms + 1) // 2
@@ -42,7 +42,7 @@ def _held_phases(count: int) -> np.ndarray:
 
 def coefficients_to_held(count: int) -> np.ndarray:
     """The matrix (value, coefficient) that gives a curve's held values."""
-    return waves(_held_phases(count), count)
+    return fourier_terms(_held_phases(count), count)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,20 +54,20 @@ class Projection:
     moments: np.ndarray  # (view), in orbits
     widths: np.ndarray  # (view), in orbits
     matrices: np.ndarray  # (channel, value, view)
-    own: np.ndarray  # (channel, value, value): the covariance that the file's errors give
-    common: np.ndarray  # (channel, value): what one sigma of the error that a channel's points share adds
-    floor: np.ndarray  # (channel, value, value): the covariance that an error floor of 1 adds
+    stated_covariance: np.ndarray  # (channel, value, value): the covariance that the file's errors give
+    common_errors: np.ndarray  # (channel, value): what one sigma of the error that a channel's points share adds
+    floor_covariance: np.ndarray  # (channel, value, value): the covariance that an error floor of 1 adds
 
     def coefficients(self, values: np.ndarray) -> np.ndarray:
         """The Fourier coefficients (channel, coefficient) of held values, in the order of the observation's rows."""
-        count = self.common.shape[1]
+        count = self.common_errors.shape[1]
         return np.linalg.solve(coefficients_to_held(count), values.reshape(count, -1)).T
 
     def coefficient_covariances(self) -> np.ndarray:
         """Their covariance (channel, coefficient, coefficient), as the file's errors make it."""
-        count = self.common.shape[1]
+        count = self.common_errors.shape[1]
         to_coefficients = np.linalg.inv(coefficients_to_held(count))
-        return to_coefficients @ self.own @ to_coefficients.T
+        return to_coefficients @ self.stated_covariance @ to_coefficients.T
 
 
 def held_observation(
@@ -121,7 +121,7 @@ def from_points(observation: Observation, order: int) -> tuple[Observation, Proj
     inverse_errors = np.divide(1, errors, out=np.zeros(shape), where=errors > 0)
 
     phases = rows["moment"][views.firsts]
-    design = inverse_errors[..., None] * waves(phases, count)
+    design = inverse_errors[..., None] * fourier_terms(phases, count)
     _require_determined(observation, channels.firsts, design, order)
     matrices = coefficients_to_held(count) @ np.linalg.pinv(design) * inverse_errors[:, None]
     per_sigma = matrices * errors[:, None]  # what one sigma of each point adds to each held value
@@ -132,9 +132,9 @@ def from_points(observation: Observation, order: int) -> tuple[Observation, Proj
         moments=phases,
         widths=rows["moment_width"][views.firsts],
         matrices=matrices,
-        own=covariances,
-        common=per_sigma.sum(axis=2),
-        floor=matrices @ matrices.mT,
+        stated_covariance=covariances,
+        common_errors=per_sigma.sum(axis=2),
+        floor_covariance=matrices @ matrices.mT,
     )
     held_values = (matrices @ values[..., None])[..., 0]
     return held_observation(observation, channels.firsts, held_values, covariances), projection
@@ -160,7 +160,7 @@ def _chi2_of_fourier_fits(
             count = 2 * order + 1
             if len(rows) - count < 2:
                 break
-            design = waves(phases[rows], count) / errors[rows, None]
+            design = fourier_terms(phases[rows], count) / errors[rows, None]
             coefficients = np.linalg.lstsq(design, whitened)[0]
             chi2[order - 1, channel] = ((whitened - design @ coefficients) ** 2).sum()
             freedom[order - 1, channel] = len(rows) - count

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forward.observing.band_weights import BandWeights, OutsideTables, band_weights_of
 from forward.observing.observer import Observables
 from forward.observing.reduce import TRANSIT
-from forward.observing.windows import BandWeights, OutsideTables, band_weights_of
 from forward.surface.orbit import View
 from forward.wavelengths import Band, WavelengthGrid
 
@@ -131,7 +131,7 @@ class Points:
     errors: np.ndarray  # (point): how well the data measure its flux ratio or depth; inf if they do not
     spans: list[slice]  # (observation): its points
 
-    bands: list[Band]  # (band); empty until `observe` has seen the tables' grid
+    bands: list[Band]  # (band); empty until `band_weights` has seen the tables' grid
     band_rows: list[np.ndarray]  # (observation): the index of one of its rows for each of its bands
     observation_of_band: np.ndarray  # (band)
     band_spans: list[slice]  # (observation): its bands
@@ -195,7 +195,7 @@ class Points:
         """The points, as the forward model is asked for them."""
         return Observables(self.views, self.view_of, self.band_of)
 
-    def observe(self, grid: WavelengthGrid) -> list[BandWeights]:
+    def band_weights(self, grid: WavelengthGrid) -> list[BandWeights]:
         """Find the `bands`, and return each one's weights on the opacity tables' grid. The model calls this once."""
         faults = Faults()
         weights: list[BandWeights] = []

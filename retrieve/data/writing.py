@@ -13,7 +13,7 @@ from forward.wavelengths import FILTERS, WavelengthGrid
 
 from .columns import COEFFICIENTS
 from .grouping import channels_of
-from .harmonics import Projection, waves
+from .harmonics import Projection, fourier_terms
 from .observation import KINDS_WITH_MOMENTS, NO_FILTER, REGRESSOR, TRUTH_MARK, Observation, value_name
 from .points import Dataset, Points
 
@@ -72,7 +72,7 @@ def _at_original_phases(projection: Projection, held_values: np.ndarray) -> np.n
     """The curves of these held values, at each row that the observation had before it was reduced to harmonics."""
     rows = projection.original.rows
     coefficients = projection.coefficients(held_values)
-    terms = waves(rows["moment"], coefficients.shape[1]) * coefficients[channels_of(rows).of_row]
+    terms = fourier_terms(rows["moment"], coefficients.shape[1]) * coefficients[channels_of(rows).of_row]
     return terms.sum(axis=1)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from forward.system import System
 
 from ..data.grouping import members
-from ..data.harmonics import waves
+from ..data.harmonics import fourier_terms
 from .light_curve_sums import Exposures
 
 COEFFICIENTS = 5
@@ -19,7 +19,7 @@ _ITERATIONS = 3
 
 
 class HarmonicFit(NamedTuple):
-    """The harmonics are those of the angle that the planet has travelled, in the order of `waves`."""
+    """The harmonics are those of the angle that the planet has travelled, in the order of `fourier_terms`."""
 
     coefficients: np.ndarray  # (band, COEFFICIENTS), as flux ratios
     covariances: np.ndarray  # (band, COEFFICIENTS, COEFFICIENTS), for white noise, with the baselines integrated out
@@ -31,7 +31,7 @@ def fit_harmonics(exposures: Exposures, system: System) -> HarmonicFit:
     curve = exposures.curve
     track = exposures.timeline.follow(system)
     shapes = exposures.shapes(system)
-    planet_terms = _PRIOR_WIDTH * track.in_sight[:, None] * waves(track.angles / (2 * np.pi), COEFFICIENTS)
+    planet_terms = _PRIOR_WIDTH * track.in_sight[:, None] * fourier_terms(track.angles / (2 * np.pi), COEFFICIENTS)
     baseline = np.ones(len(exposures.flux))
     planet = np.zeros(len(exposures.flux))
     coefficients = []

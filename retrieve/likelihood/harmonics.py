@@ -95,7 +95,13 @@ class Harmonics(Correlated):
         self._projection = projection
         self._channels = len(projection.matrices)
         self._shapes = projection.matrices @ model_error_shapes(projection.moments)  # (channel, value, shape)
-        arrays = (projection.matrices, projection.own, projection.floor, projection.common, self._shapes)
+        arrays = (
+            projection.matrices,
+            projection.stated_covariance,
+            projection.floor_covariance,
+            projection.common_errors,
+            self._shapes,
+        )
         self._for_kernel = tuple(np.ascontiguousarray(array) for array in arrays)
 
     def _by_channel(self, array: np.ndarray) -> np.ndarray:
@@ -114,10 +120,10 @@ class Harmonics(Correlated):
         nuisances = prediction.nuisances
         projection = self._projection
         common_share = nuisances[NUISANCE.common_share]
-        common = projection.common[:, None] * projection.common[..., None]
-        covariances = (1 - common_share) * projection.own + common_share * common
+        common = projection.common_errors[:, None] * projection.common_errors[..., None]
+        covariances = (1 - common_share) * projection.stated_covariance + common_share * common
         covariances *= nuisances[NUISANCE.error_inflation] ** 2
-        covariances += nuisances[NUISANCE.error_floor] ** 2 * projection.floor
+        covariances += nuisances[NUISANCE.error_floor] ** 2 * projection.floor_covariance
         rms_flux = nuisances[NUISANCE.scale] * np.sqrt((self._by_channel(prediction.model) ** 2).mean(axis=0))
         shapes = nuisances[NUISANCE.model_error] * rms_flux[:, None, None] * self._shapes
         return covariances + shapes @ shapes.mT

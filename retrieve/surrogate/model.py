@@ -15,7 +15,7 @@ import numpy as np
 
 from forward import Unphysical
 from forward.basics.jit import compiled
-from forward.observing.windows import BandWeights
+from forward.observing.band_weights import BandWeights
 from forward.transfer.sampled_wavelengths import SampledWavelengths
 
 from ..retrieval import Retrieval

@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from forward import Unphysical
+from forward.observing.band_weights import BandWeights
 from forward.observing.observer import Observables
 from forward.observing.reduce import TRANSIT
-from forward.observing.windows import BandWeights
 from forward.transfer.sampled_wavelengths import SampledWavelengths, sample_wavelengths
 from forward.transfer.tables import TILE
 

@@ -8,7 +8,7 @@ import pytest
 
 from forward import Atmosphere, Chemistry, Clouds, Geometry, Opacity, Orbit, Region, Temperature
 from forward.basics.quantities import Free
-from forward.observing.windows import band_weights_of
+from forward.observing.band_weights import band_weights_of
 from forward.surface.orbit import View
 from forward.transfer.elementary import arccos_over_pi, exp2_and_complement
 from forward.transfer.rays import SECANTS, quarter_absorptance, ray_absorptances

@@ -1,4 +1,7 @@
-"""Whether a light curve's residuals are white. They are in units of their errors, and in the curve's own order."""
+"""Checks of a light curve's residuals: outliers, red noise, and a missing eclipse. Each returns its warnings.
+
+Residuals are in units of their errors, and in the curve's own order.
+"""
 
 import numpy as np
 
@@ -7,15 +10,21 @@ from forward.system import System
 from ..data.light_curves import LightCurve
 
 _OUTLYING = 5  # robust standard deviations
+_SIGMA_PER_MAD = 1.4826  # of a normal distribution, where MAD is the median absolute deviation
+_CHANCE_OUTLIERS = 2e-6  # this share of the points may lie beyond that without a warning; white noise has 6e-7
 _FEWEST_BINS = 16
-_RED = 1.3  # the growth of the scatter, over that of white noise, that matters
+_RED = 1.3  # the least growth of the scatter, over that of white noise, that matters
+_SIGNIFICANT = 3.5  # standard errors of that growth
 
 
 def outliers(curve: LightCurve, residuals: np.ndarray) -> list[str]:
-    limit = _OUTLYING * max(1.4826 * np.median(np.abs(residuals)), 1)
-    if (count := int((np.abs(residuals) > limit).sum())) <= 2e-6 * len(residuals):
+    """Points that lie far outside both their errors and the scatter of the others."""
+    sizes = np.abs(residuals)
+    limit = _OUTLYING * max(_SIGMA_PER_MAD * np.median(sizes), 1)
+    count = int((sizes > limit).sum())
+    if count <= _CHANCE_OUTLIERS * len(residuals):
         return []
-    worst = int(np.abs(residuals).argmax())
+    worst = int(sizes.argmax())
     return [
         f"{curve.observation.name}: {count:,} of {len(residuals):,} points are outliers beyond {limit:.1f} sigma, the "
         f"worst by {residuals[worst]:+.1f} at {curve.observation.place(curve.order[worst])}. They are kept; make them "
@@ -24,42 +33,55 @@ def outliers(curve: LightCurve, residuals: np.ndarray) -> list[str]:
 
 
 def missing_eclipse(curve: LightCurve, system: System) -> list[str]:
+    """Only the eclipse shows the star alone. It counts as seen if half of the planet is hidden at some time."""
     if curve.timeline.follow(system).in_sight.min() <= 0.5:
         return []
     name = curve.observation.name
     return [f"{name}: no point is in eclipse, so the planet's mean flux cannot be told from the star's"]
 
 
+def _binned_scatter(series: list[np.ndarray], size: int) -> float:
+    """The rms of the means of `size` neighbouring points, times √size. White noise gives 1 at every size."""
+    sums = []
+    for residuals in series:
+        whole_bins = len(residuals) // size
+        sums.append(residuals[: whole_bins * size].reshape(-1, size).sum(axis=1))
+    return float(np.sqrt((np.concatenate(sums) ** 2).mean() / size))
+
+
 def scatter_by_bin(curve: LightCurve, residuals: np.ndarray) -> dict[str, list[float]]:
-    """For each bin "size": the rms over white noise's, in "channels" and in their "sum"; and how many "bins"."""
+    """The time-averaging test of red noise (Pont, Zucker & Queloz 2006, MNRAS 373, 231).
+
+    For each bin "size", in points, this gives the scatter within the "channels" and in their "sum", and the number of
+    "bins" of that sum.
+    """
+    by_channel = [residuals[span] for span in curve.spans]
     summed = np.bincount(curve.time_of, residuals) / np.sqrt(np.bincount(curve.time_of))
-    sizes = [
-        size
-        for size in (2 ** np.arange(20)).tolist()
-        if size == 1 or size * _FEWEST_BINS <= np.bincount(curve.channel_of).max()
-    ]
-
-    def scatter(series: list[np.ndarray], size: int) -> float:
-        sums = np.concatenate([each[: len(each) // size * size].reshape(-1, size).sum(axis=1) for each in series])
-        return float(np.sqrt((sums**2).mean() / size))
-
+    longest_channel = max(map(len, by_channel))
+    sizes = [1]
+    while 2 * sizes[-1] * _FEWEST_BINS <= longest_channel:
+        sizes.append(2 * sizes[-1])
     return {
         "size": list(sizes),
-        "channels": [scatter([residuals[span] for span in curve.spans], size) for size in sizes],
-        "sum": [scatter([summed], size) for size in sizes],
-        "bins": [int(len(summed) // size) for size in sizes],
+        "channels": [_binned_scatter(by_channel, size) for size in sizes],
+        "sum": [_binned_scatter([summed], size) for size in sizes],
+        "bins": [len(summed) // size for size in sizes],
     }
 
 
 def red_noise(name: str, scatter: dict[str, list[float]]) -> list[str]:
-    bins, found = np.array(scatter["bins"]), list[str]()
-    for key, what in (("channels", "in a channel"), ("sum", "summed over the channels")):
-        growth = np.array(scatter[key]) / (scatter["channels"][0] or 1)
-        growth[growth < np.maximum(_RED, 1 + 3.5 / np.sqrt(2 * bins))] = 0
-        if growth.any() and not found:
-            found.append(
-                f"{name} has red noise, or the model misfits it: {what}, bins of {scatter['size'][growth.argmax()]} "
-                f"points scatter {growth.max():.1f} times as much as white noise would, and the intervals are too "
-                "narrow by up to that"
-            )
-    return found
+    """From `scatter_by_bin`: whether binned residuals scatter clearly more than white noise would."""
+    unbinned = scatter["channels"][0] or 1  # data without noise have none
+    standard_errors = 1 / np.sqrt(2 * np.array(scatter["bins"]))
+    least_growth = np.maximum(_RED, 1 + _SIGNIFICANT * standard_errors)
+    for key, where in (("channels", "in a channel"), ("sum", "summed over the channels")):
+        growth = np.array(scatter[key]) / unbinned
+        is_red = growth >= least_growth
+        if is_red.any():
+            worst = np.where(is_red, growth, 0).argmax()
+            return [
+                f"{name} has red noise, or the model misfits it: {where}, bins of {scatter['size'][worst]} points "
+                f"scatter {growth[worst]:.1f} times as much as white noise would, and the intervals are too narrow by "
+                "up to that"
+            ]
+    return []

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .distributions import Normal, Prior, Uniform
+from .distributions import Prior, Uniform
 from .groups import CentredLogRatio, descending
 
 
@@ -51,7 +51,7 @@ class PriorTransform:
 
     _ordered: list[np.ndarray]  # the indices of each ordered group
     _compositions: list[tuple[CentredLogRatio, np.ndarray]]
-    _normals: list[tuple[int, Normal]]  # each with its parameter's index
+    _others: list[tuple[int, Prior]]  # those that are neither uniform nor clr, each with its parameter's index
     # Nearly all priors are uniform or log-uniform, so those are done together: start + span × u, and then the
     # exponential where they are logarithmic. Each array is (parameter).
     _start: np.ndarray
@@ -69,7 +69,9 @@ class PriorTransform:
                 raise ValueError("the parameters of an ordered or clr group must all have the same prior")
         self._ordered = [np.array(group) for group in ordered]
         self._compositions = _clr_groups(priors, compositions)
-        self._normals = [(index, prior) for index, prior in enumerate(priors) if isinstance(prior, Normal)]
+        self._others = [
+            (index, prior) for index, prior in enumerate(priors) if not isinstance(prior, Uniform | CentredLogRatio)
+        ]
         self._lowest = np.array([prior.support[0] for prior in priors], float)
         self._highest = np.array([prior.support[1] for prior in priors], float)
 
@@ -114,8 +116,8 @@ class PriorTransform:
                 u[..., group] = descending(u[..., group])
         x = self._start + self._span * u
         np.exp(x, out=x, where=self._is_log_uniform)
-        for index, normal in self._normals:
-            x[..., index] = normal.quantile(u[..., index])
+        for index, other in self._others:
+            x[..., index] = other.quantile(u[..., index])
         for prior, group in self._compositions:
             if u.ndim == 1:  # samplers pass one point at a time, for which apply_along_axis is slow
                 x[group] = prior.abundances(u[group])

@@ -249,7 +249,7 @@ def _execute(arguments: argparse.Namespace) -> _Outcome:
         config = getattr(arguments, "config", "CONFIG")
         return _Outcome(_INPUT_FAULT, f"error: {error}".replace("download CONFIG", f"download {config}"))
     except (RunError, MemoryError) as error:
-        return _Outcome(_FAILED, f"error: {error or 'out of memory'}")
+        return _Outcome(_FAILED, f"error: {str(error) or 'out of memory'}")
     except Stopped as stop:
         return _Outcome(_STOPPED, str(stop))
     except KeyboardInterrupt:

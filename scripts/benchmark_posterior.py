@@ -15,6 +15,7 @@ import numpy as np
 
 from forward import ModelWarning
 from retrieve import Posterior
+from retrieve.posterior.display import on_prior_scale
 from support.jwst import TEMPERATURES, VALUES, jwst_case
 from support.variations import Config, changed, example, parser_for, write
 
@@ -65,7 +66,8 @@ def both_ways(arguments: argparse.Namespace) -> None:
             {"sampler.shortcuts": shortcuts, "sampler.seed": seed} for seed in range(1 if arguments.small else 3)
         ]
         runs = [timed(config, f"shortcuts_{shortcuts}_{seed}", own, arguments) for seed, own in enumerate(changes)]
-        found.append(np.array([[run._on_priors_scale(name, run.quantile(name)) for name in run.names] for run in runs]))
+        quantiles = [[on_prior_scale(name, run.quantile(name), run.info) for name in run.names] for run in runs]
+        found.append(np.array(quantiles))
     plain, quick = found[0].mean(axis=0), found[1]
     width = (plain[:, 2] - plain[:, 0]) / 2
     print("medians less the plain route's, in sigma:", ((quick[..., 1] - plain[:, 1]) / width).round(2), sep="\n")

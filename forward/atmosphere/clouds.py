@@ -3,7 +3,7 @@
 A cloud parameter reaches the spectrum in these steps:
 
 1. It is a field of `Clouds`, declared with `number`. That makes it a key of the config that can be fitted, and gives it
-   a position in `CLOUDS`.
+   a position in `CLOUDS`. If it means nothing without another key, `_NEEDED_BY` must say so.
 2. `regions.py` copies each column's numbers into `ColumnProfiles.clouds`, where it is `clouds[CLOUDS.name]`.
 3. `column.py` reads it. `_cloud_slab` and `_cloud_in_layer` say how much cloud each layer holds, and `_set_aerosols`
    sets what is the same at all heights, such as the albedo.

@@ -10,8 +10,9 @@ The *dayness* w comes from a logistic step in the angle γ between the point and
 
     s(γ) = 1 / (1 + exp[(cos edge − cos γ) / (width × sin edge)]),        width² = edge_width² + (shear / 2)²,
 
-which is scaled to run from 0 opposite the centre to 1 at it. The centre is on the equator. At depth it lies at the
-longitude offset + shear / 2, and high up at offset − shear / 2, so each point has two steps, s_deep and s_high.
+which is scaled to run from 0 opposite the centre to 1 at it. `edge` is the angle from the centre to the middle of the
+step. The keys are in degrees, and the formula takes radians. The centre is on the equator. At depth it lies at the
+longitude offset + shear / 2, and high up at offset − shear / 2, so each point has two such steps, s_deep and s_high.
 They are mixed by pressure:
 
     w = u + v tanh(log10(P / P_shear)),        u = (s_deep + s_high) / 2,        v = (s_deep − s_high) / 2.
@@ -258,7 +259,7 @@ class Map(Surface):
         return profiles
 
     def batches(self, values: np.ndarray, disc: bool, limb: bool, batch_size: int) -> list[ColumnBatch]:
-        """One batch: the nodes of the disc, and then those of the limb."""
+        """The nodes of the disc, then those of the limb. They are so few that they are one batch, of any size."""
         geometry = values[self._geometry_part]
         sides = self._sides(values)
         groups = []
@@ -303,7 +304,10 @@ class Map(Surface):
         return ray_weights(self._visibility, self._quadrature(cover).moments, centre, tuple(sight))
 
     def paint(self, cover: MapCover, longitude: np.ndarray, latitude: np.ndarray, blur: float = 0) -> np.ndarray:
-        """The weights (point, node) of the interpolation between the nodes."""
+        """The weights (point, node) of the interpolation between the nodes.
+
+        Each point stands for a patch that is `blur` wide. All angles are in radians.
+        """
         geometry = np.array(cover.geometry)
         nodes = self._quadrature(cover).nodes
         east = longitude - math.radians(geometry[GEOMETRY.offset])

@@ -10,6 +10,8 @@ A *column* is a stack of isothermal layers over a black floor. The spectrum is c
 5. Find each layer's source function. It is the Planck function, plus what scattering adds.
 6. Sum the emergent intensity along each ray: I = sum_layers source * (absorptance to its bottom - to its top).
 
+A ray is a direction, given by the secant of its angle from the vertical. `rays.py` lists them.
+
 Opacity is of two kinds. Cross-sections, collision pairs, Rayleigh scattering, haze and clouds have optical depths that
 add. Correlated-k gases are each averaged over their g-points first, and then their transmissions multiply.
 
@@ -60,8 +62,9 @@ class Request(NamedTuple):
 class TracedLight(NamedTuple):
     """What `trace` computes, in float32. The wavelengths are padded by zeros, and what was not requested is empty."""
 
-    # (column, row, wavelength), in units of FIRST_RADIATION. The rows are the rays. Spherical emission has one more,
-    # for the limb, and its rows are multiplied by the emitting area, over that of planet.radius.
+    # (column, row, wavelength), in units of FIRST_RADIATION (2hc²). The rows are the rays. Spherical emission has
+    # one more, which makes ROWS, for the limb. Its rows are multiplied by the emitting area, over that of
+    # planet.radius.
     intensities: np.ndarray
     areas: np.ndarray  # (wavelength): (R / R_p)^2 - 1, where an opaque disc of radius R blocks as much as the limb
     reflectances: np.ndarray  # (column, ROWS, wavelength): see `observing.reflection`
@@ -86,7 +89,7 @@ def trace(
     plain_tables
         The `Tables`, from `as_plain_tuples`.
     columns
-        The layers (column, layer), the clouds (column) and the mixing ratios (column, layer, species) of `Columns`.
+        The layers (column, layer), the aerosols (column) and the mixing ratios (column, layer, species) of `Columns`.
     limb_shares
         Each column's share of the limb, (column). It is read only for a transit.
     plain_request
@@ -98,7 +101,7 @@ def trace(
         compiles them. So each step that scatters begins with that test, and such a model compiles in half the time.
     """
     tables = from_plain_tuples(plain_tables)
-    layers, clouds, ratios = columns
+    layers, aerosols, ratios = columns
     request = Request(*plain_request)
     light = TracedLight(*plain_light)
     work = make_workspace(tables.ktables, layers.shape[1])
@@ -110,31 +113,32 @@ def trace(
         on_limb = request.transit and limb_shares[index] != 0
         if not (emits or on_limb):
             continue
-        column = prepare_column(tables, layers[index], clouds[index], ratios[index], on_limb, prefetches)
+        column = prepare_column(tables, layers[index], aerosols[index], ratios[index], on_limb, prefetches)
         if with_scattering is None:
             scattering = None
         else:
-            scattering = prepare_scattering(tables, column.layers, ratios[index], column.opacity, clouds[index].albedo)
+            albedo = aerosols[index].albedo
+            scattering = prepare_scattering(tables, column.layers, ratios[index], column.opacity, albedo)
 
-        for number in range(request.start // TILE, end_tile):
+        for tile_index in range(request.start // TILE, end_tile):
             # Step 1, which needs the tile's spectra of the cloud and the haze.
-            aerosol_spectra(tables.clouds, tables.log_wavelength, number, column.aerosols, work.aerosol_spectra)
-            scatters = emits and _scatters(tables, scattering, work, number)
-            visible_layers = _find_optical_depths(tables, column, work, number, scatters)
-            next_rows = _rows_of_next_tile(tables, column, number, visible_layers)
+            aerosol_spectra(tables.clouds, tables.log_wavelength, tile_index, column.aerosols, work.aerosol_spectra)
+            scatters = emits and _scatters(tables, scattering, work, tile_index)
+            visible_layers = _find_optical_depths(tables, column, work, tile_index, scatters)
+            next_rows = _rows_of_next_tile(tables, column, tile_index, visible_layers)
 
             # Step 2.
             if on_limb:
-                _add_transit(tables, column, work, number, visible_layers, limb_shares[index], light.areas)
+                _add_transit(tables, column, work, tile_index, visible_layers, limb_shares[index], light.areas)
             if not emits:
                 _prefetch_at_once(next_rows)
                 continue
 
             # Steps 3 and 4.
             if scatters:
-                visible_layers = _split_optical_depths(tables, column, scattering, work, number)
-            width = min(TILE, request.stop - number * TILE)
-            tile = EmittingTile(number, width, visible_layers, tables.spherical, scatters)
+                visible_layers = _split_optical_depths(tables, column, scattering, work, tile_index)
+            width = min(TILE, request.stop - tile_index * TILE)
+            tile = EmittingTile(tile_index, width, visible_layers, tables.spherical, scatters)
             slab_count = _find_absorptances(tables, column, work, tile)
 
             # Steps 5 and 6.
@@ -142,7 +146,7 @@ def trace(
             if scatters:
                 _add_scattered_light(tables, column, scattering, work, tile, request.reflection)
                 if request.reflection:
-                    _store_reflectances(scattering, number, light.reflectances[index])
+                    _store_reflectances(scattering, tile_index, light.reflectances[index])
             _sum_along_rays(tables, column, work, tile, slab_count, next_rows, light.intensities[index])
 
     has_last_tile = end_tile == len(tables.log_wavelength)
@@ -207,7 +211,7 @@ def _find_absorptances(tables: Tables, column: PreparedColumn, work: Workspace, 
     layers = column.layers
     grazing_factors = column.grazing_factors
     depths = work.depths
-    quarter_absorptances = work.quarter_absorptances
+    quarter_absorptances = work.quarter_absorptances  # 1 - exp(-τ/4), from which every ray's follows
     grazing_absorptances = work.grazing_absorptances
     of_gases = work.gases_along_rays.values
     gas_ray_absorptances(tables.ktables, tile, layers, column.k_layers, grazing_factors, work.gas_ray_work, of_gases)

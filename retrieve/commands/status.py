@@ -12,7 +12,7 @@ from ..posterior.display import Display
 from ..posterior.posterior import Posterior
 from ..report.terminal import interval_row, print_results, print_table
 from ..running.progress import duration
-from ..storage.folder import STATUS, RunFolder
+from ..storage.folder import FORMAT_VERSION, STATUS, RunFolder
 
 
 def _print_provisional_posterior(manifest: dict[str, Any], points: np.ndarray, effective_samples: float) -> None:
@@ -41,6 +41,9 @@ def main(arguments: Namespace) -> None:
     manifest = folder.manifest()
     if is_running:
         print(f"{folder.path}: running")
+    elif manifest and int(manifest["format_version"]) < FORMAT_VERSION:
+        release = manifest["versions"]["retrieve"]
+        print(f"{folder.path}: not running, and unfinished; only release {release}, which began it, can resume it")
     elif manifest:
         print(f"{folder.path}: not running, and unfinished; the same `run` command resumes it")
     else:

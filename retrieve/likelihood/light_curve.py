@@ -4,13 +4,20 @@ A channel is one band in one visit. Over its median, its flux at each time is
 
     flux = baseline × (1 + planet) + model error + noise.
 
-`planet` is the flux ratio of what the star does not hide. The observer gives it in a few dozen views, and the curve's
-`Timeline` interpolates between them. The baseline is a sum of terms (polynomials, ramps, regressors and the star's own
-signals) whose weights have normal priors. The model error is such a sum too. So for a given planet the flux is linear
-in all of those weights, and `linear_terms` integrates them out exactly. That needs one Gram matrix for each channel,
-which `light_curve_sums` provides.
+`planet` is the flux ratio of what the star does not hide. The forward model gives it in a few dozen *views*, which
+are orbital phases, and the curve's `Timeline` interpolates between them to the time of each exposure.
 
-ln L is the density of the fluxes in the file's own unit.
+The baseline is a sum of terms (polynomials, ramps, regressors and the star's own signals) whose weights have normal
+priors. The model error is such a sum too, of SHAPES smooth functions of phase. So for a given planet the flux is linear
+in all of those weights, and `linear_terms` integrates them out exactly:
+
+    ln L = -(r' C⁻¹ r + ln det 2πC) / 2,  with  C = diag(errors²) + A A'.
+
+Here r is the flux less the model at the priors' means, and each column of A is a term times its prior's width. That
+needs one Gram matrix for each channel, which `light_curve_sums` provides. ln L is the density of the fluxes in the
+file's own unit.
+
+The fit uses every exposure. Plots and residual checks use the *shown* values, which are means in bins of time.
 """
 
 import math
@@ -174,6 +181,7 @@ class LightCurves(Term):
         return float(residuals @ residuals)
 
     def draw(self, prediction: Prediction, rng: np.random.Generator, noise: float, drift: bool) -> np.ndarray:
+        """Simulate fluxes. `noise` multiplies the errors, and `drift` draws the baseline from its prior."""
         channels = len(self._curve.spans)
         of_model_error = noise * rng.standard_normal((channels, SHAPES))
         scatter = rng.normal(0, noise * prediction.nuisances[NUISANCE.error_inflation] / self.exposures.per_error)
@@ -190,6 +198,7 @@ class LightCurves(Term):
         return Binned(*(np.sum(arrays, axis=0) for arrays in zip(*parts)))
 
     def shown(self, prediction: Prediction) -> tuple[np.ndarray, np.ndarray]:
+        """The model of the shown values, and the baseline's part of it. Both are (bin)."""
         binned = self._binned(prediction)
         weights = self._best_baseline(prediction)[self._curve.shown_channel]
         baseline = (binned.terms * weights).sum(axis=1)

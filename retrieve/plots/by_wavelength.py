@@ -204,9 +204,11 @@ def offsets(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
     Raises
     ------
     ValueError
-        If a posterior is of format 1, which lacks the offsets.
+        If a posterior is of format 1, which lacks the offsets, or if its data are only a transit.
     """
     require_stored(runs, "curves", "offset")
+    if any(len(run.curves["wavelength"]) == 0 for run in runs):
+        raise ValueError("there are no offsets to plot, as the data hold no phase curve")
     figure, (offset_axes, amplitude_axes) = panels(2, most_columns=1, size=(8, 2.8), sharex=True)
     for index, run in enumerate(runs):
         curves = run.curves

@@ -202,10 +202,12 @@ def abundances(*runs: Posterior, labels: Sequence[str] | None = None) -> Figure:
     Raises
     ------
     ValueError
-        If a posterior is of format 1, which lacks the abundances.
+        If a posterior is of format 1, which lacks the abundances, or if no gas absorbs.
     """
     require_stored(runs, "profiles", "abundance")
     gases = list(dict.fromkeys(gas for run in runs for gas in run.info["gases"]))
+    if not gases:
+        raise ValueError("there are no abundances to plot, as the model has no gas that absorbs")
     all_regions = _all_regions(runs)
     if len(runs) == 1:
         contents = [(gas, all_regions) for gas in gases]

@@ -18,7 +18,6 @@ from forward.basics.errors import suggest
 from ..errors import import_extra
 from .assessment import Assessment
 from .display import on_prior_scale
-from .formatting import Estimate
 from .hdf5 import read_posterior, write_posterior
 from .modes import SIGMAS_OF_FORMAT_2, Modes, arrays_of_mode, find_modes, mode_suffix
 from .scores import leave_one_out
@@ -401,9 +400,6 @@ class Posterior:
 
     def _on_priors_scale(self, name: str, values: np.ndarray) -> np.ndarray:
         return on_prior_scale(name, values, self.info)
-
-    def _estimate(self, name: str) -> Estimate:
-        return self._assessment.estimate(name)
 
 
 def assess(posterior: Posterior) -> Assessment:

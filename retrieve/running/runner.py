@@ -79,6 +79,8 @@ def _sample(folder: RunFolder, pool: Pool, manifest: dict[str, Any], deadline: f
     progress = Progress(pool, quiet)
     checkpoints = Checkpoints(folder, pool, deadline, progress)
     saved = checkpoints.load()
+    if folder.is_finished():  # it goes on with a new limit; its results are kept until the checkpoint has been read
+        folder.clear(RESULTS)
     if not quiet:
         verb = "Starting" if saved is None else "Resuming"
         print(
@@ -131,9 +133,7 @@ def _write_missing_results(folder: RunFolder, pool: Pool, posterior: Posterior) 
 
 def _run_on_root(folder: RunFolder, pool: Pool, manifest: dict[str, Any], deadline: float, quiet: bool) -> Posterior:
     """Do whatever the folder's run still lacks."""
-    if goes_on_with_new_limit(folder, pool.problem):
-        folder.clear(RESULTS)
-    if not folder.is_finished():
+    if not folder.is_finished() or goes_on_with_new_limit(folder, pool.problem):
         _sample(folder, pool, manifest, deadline, quiet)
     elif not quiet:
         print(f"The run in {folder.path} has already finished.")

@@ -11,6 +11,7 @@ from typing import Any
 import tomli_w
 
 import retrieve
+from retrieve.posterior.posterior import assess
 
 RUNS = Path(__file__).resolve().parents[2] / "runs"
 
@@ -67,8 +68,8 @@ def cell(run: retrieve.Posterior, name: str) -> str:
     """For a table. Of several modes, the heaviest is given."""
     if name not in (*run.names, *run.derived):
         return ""
-    own = run.mode(0) if run._estimate(name).limit == "modes" else run
-    return own._estimate(name).text().replace("-", "−") + " (main mode)" * (own is not run)
+    own = run.mode(0) if assess(run).estimate(name).limit == "modes" else run
+    return assess(own).estimate(name).text().replace("-", "−") + " (main mode)" * (own is not run)
 
 
 def print_runs(runs: dict[str, retrieve.Posterior], names: list[str]) -> None:

@@ -9,6 +9,7 @@ import pytest
 from forward import Atmosphere, Chemistry, Clouds, Geometry, Opacity, Orbit, Region, Temperature
 from forward.basics.quantities import Free
 from forward.observing.band_weights import band_weights_of
+from forward.observing.observer import Observables
 from forward.surface.orbit import View
 from forward.transfer.elementary import arccos_over_pi, exp2_and_complement
 from forward.transfer.rays import SECANTS, quarter_absorptance, ray_absorptances
@@ -41,7 +42,9 @@ def observe(opacity, edges, **parts):
     model = make_model(free_regions(), opacity, **parts)
     windows = band_weights_of([Band.top_hat(*pair) for pair in pairwise(edges)], model.optics.grid)
     view_of, band_of = np.divmod(np.arange(9 * len(windows)), len(windows))
-    return model.observer(windows, [View(phase / 8 + 0.03) for phase in range(8)], view_of - 1, band_of), view_of == 0
+    views = [View(phase / 8 + 0.03) for phase in range(8)]
+    observables = Observables(views, view_of - 1, band_of)  # the view -1 is the transit
+    return model.observer(observables, windows=windows), view_of == 0
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from priors import CentredLogRatio, LogUniform, Normal, PriorTransform, TruncatedNormal, Uniform
+from priors import CentredLogRatio, LogUniform, Normal, Prior, PriorTransform, TruncatedNormal, Uniform
 
 U = np.linspace(0.001, 0.999, 51)
 
@@ -64,3 +64,14 @@ def test_centred_log_ratios_match_rejection_sampling_and_favour_no_gas():
     twin = centred - np.log10((10**centred).sum(axis=1, keepdims=True))
     assert np.ptp(ours, axis=1).max() <= 8 + 1e-6
     assert min(stats.ks_2samp(column, twin[:, 0]).pvalue for column in ours.T) > 0.01
+
+
+def test_a_users_own_prior_is_drawn_through_its_quantile():
+    class Ramp(Prior):
+        support = (0.0, 1.0)
+
+        def quantile(self, u):
+            return np.sqrt(u)
+
+    transform = PriorTransform([Uniform(0, 2), Ramp()])
+    np.testing.assert_allclose(transform(np.array([0.25, 0.25])), [0.5, 0.5])

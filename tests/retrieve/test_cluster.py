@@ -179,6 +179,17 @@ def test_raising_a_limit_lets_an_unconverged_run_go_on(tmp_path, monkeypatch):
     np.testing.assert_array_equal(continued.samples, unbroken.samples)
 
 
+def test_a_damaged_checkpoint_does_not_cost_an_unconverged_run_its_results(tmp_path, monkeypatch):
+    monkeypatch.setattr("retrieve.running.runner.plot_names", lambda _: [])
+    folder = tmp_path / "run"
+    retrieve.run(write_config(tmp_path, {"sampler.options.maxiter": 200}), folder, quiet=True)
+    stored = (folder / "posterior.h5").read_bytes()
+    (folder / "checkpoint.pkl").write_bytes(b"damaged")
+    with pytest.raises(retrieve.InputError, match="cannot be read"):
+        retrieve.run(write_config(tmp_path), folder, quiet=True)
+    assert (folder / "posterior.h5").read_bytes() == stored
+
+
 def test_the_same_numbers_with_another_meaning_are_other_data(tmp_path):
     hashes = []
     for header in ("phase", "time"):

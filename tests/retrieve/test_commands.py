@@ -146,6 +146,7 @@ def test_an_unfinished_run_of_an_earlier_format_is_refused_untouched(earlier_run
     if has_checkpoint:
         (earlier_run / "checkpoint.pkl").write_bytes(b"a pickle of an earlier release")
     assert_is_refused_untouched(earlier_run, "unfinished", capsys)
+    assert main(["status", str(earlier_run)]) == 0 and "only release 0.2.0" in capsys.readouterr().out
     assert run_in(earlier_run, "--overwrite") == 0 and "Starting" in capsys.readouterr().out
 
 

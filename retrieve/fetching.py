@@ -1,13 +1,16 @@
 """Brings one public file into the cache. This is the only module that uses the network.
 
-A file grows in a folder `.partial`, where a broken transfer can be resumed with an HTTP range request. It enters the
-cache only after it has been read as what it should be, and has matched its published checksum if it has one.
+A file grows in a folder `.partial`, where a broken transfer can be resumed with an HTTP range request. The request
+carries If-Range, so a file that has changed on the server starts anew and is never spliced. It enters the cache only
+after it has been read as what it should be, and has matched its published checksum if it has one.
 """
 
 import re
 import sys
 import time
 import warnings
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
 from functools import partial
 from http import HTTPStatus
 from pathlib import Path
@@ -30,6 +33,7 @@ from .storage.folder import RunFolder
 STALL_SECONDS = 30.0  # of silence, after which a transfer counts as broken
 PAUSE_SECONDS = 2.0  # before another attempt, for each that has brought nothing new
 ATTEMPTS = 5  # in a row that bring nothing new, before giving up
+LONGEST_WAIT_SECONDS = 300.0  # that a server may ask for with Retry-After
 
 _CHUNK_BYTES = 2**14
 # A transfer is ended when it exceeds this many times the expected size, plus the margin.
@@ -101,12 +105,43 @@ def _write_body(response: requests.Response, download: Download, partial_file: P
         raise ConnectionError("the transfer was cut short")
 
 
+def _validator_file(partial_file: Path) -> Path:
+    """Holds the ETag or the date of the version of the file that the partial file is the beginning of."""
+    return partial_file.with_name(partial_file.name + ".validator")
+
+
+def _validator(response: requests.Response) -> str:
+    """What If-Range takes (RFC 9110, section 13.1.5): a strong ETag, or else the date. It is empty if there is none."""
+    tag = response.headers.get("ETag", "")
+    if tag and not tag.startswith("W/"):
+        return tag
+    return response.headers.get("Last-Modified", "")
+
+
+def _seconds_to_wait(error: Exception) -> float:
+    """What the server asked for with Retry-After, which is a number of seconds or a date."""
+    response = getattr(error, "response", None)
+    asked = "" if response is None else response.headers.get("Retry-After", "").strip()
+    if asked.isdecimal():
+        return float(asked)
+    try:
+        moment = parsedate_to_datetime(asked)
+    except ValueError:
+        return 0.0
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - datetime.now(UTC)).total_seconds()
+
+
 def _request_the_rest(address: str, download: Download, partial_file: Path) -> None:
     """Make one attempt to complete the partial file. A `ConnectionError` means that another may succeed."""
     received = _size_on_disk(partial_file)
     headers = {"Accept-Encoding": "identity"}
-    if received > 0:
+    validator_file = _validator_file(partial_file)
+    validator = validator_file.read_text("utf-8") if validator_file.exists() else ""
+    # Without a validator, only the checksum could tell a spliced file from a whole one.
+    if received > 0 and (validator or download.sha256):
         headers["Range"] = f"bytes={received}-"
+        if validator:
+            headers["If-Range"] = validator
     with requests.get(address, headers=headers, stream=True, timeout=STALL_SECONDS) as response:
         status = response.status_code
         content_range = _content_range(response)
@@ -114,13 +149,16 @@ def _request_the_rest(address: str, download: Download, partial_file: Path) -> N
         is_resumed = status == HTTPStatus.PARTIAL_CONTENT
         if is_beyond_the_end and content_range.file_size == received:
             return  # the file was already whole
-        if is_beyond_the_end or (is_resumed and content_range.first_byte != received):
+        has_changed = bool(validator) and _validator(response) not in ("", validator)  # and If-Range was ignored
+        if is_beyond_the_end or (is_resumed and (content_range.first_byte != received or has_changed)):
             partial_file.unlink(missing_ok=True)
             raise ConnectionError("the server cannot go on where the transfer stopped")
         if 400 <= status < 500 and status not in _TEMPORARY_CLIENT_ERRORS:
             raise _PermanentFailure(f"the server answers {status} {response.reason}")
         response.raise_for_status()
-        # A server that ignores the range sends the file from its start.
+        if not is_resumed:  # the file has changed, or the server ignores ranges, so it comes from its start
+            partial_file.unlink(missing_ok=True)
+            validator_file.write_text(_validator(response), "utf-8")
         _write_body(response, download, partial_file, first_byte=received if is_resumed else 0)
 
 
@@ -142,7 +180,10 @@ def _transfer_with_retries(address: str, download: Download, partial_file: Path)
             has_bad_address = isinstance(error, requests.TooManyRedirects | ValueError)
             if fruitless_attempts == ATTEMPTS or has_bad_address:
                 raise _PermanentFailure(f"{type(error).__name__}: {error}") from None
-            time.sleep(PAUSE_SECONDS * fruitless_attempts)
+            asked = _seconds_to_wait(error)
+            if asked > LONGEST_WAIT_SECONDS:
+                raise _PermanentFailure(f"the server asks to be left alone for {asked / 60:.0f} minutes") from None
+            time.sleep(max(PAUSE_SECONDS * fruitless_attempts, asked))
 
 
 def _read_to_the_end(path: Path) -> None:
@@ -159,6 +200,7 @@ def _read_to_the_end(path: Path) -> None:
 def _downloader(download: Download, partial_file: Path, address: str, target: str, _pooch: Any) -> None:
     """A downloader for pooch, whose own cannot resume. pooch passes the last three arguments, and checks `target`."""
     _transfer_with_retries(address, download, partial_file)
+    _validator_file(partial_file).unlink(missing_ok=True)
     try:
         with warnings.catch_warnings(action="ignore"):
             _read_to_the_end(partial_file)

@@ -52,8 +52,13 @@ def read_text(path: Path) -> str:
 
 def read_numbers(path: Path) -> np.ndarray:
     """A file's table (row, column) of finite numbers between commas or spaces. A header and # comments are skipped."""
+    return numbers_in(path, read_text(path).split("\n"))
+
+
+def numbers_in(path: Path, lines: list[str]) -> np.ndarray:
+    """As `read_numbers`, from the lines of that file."""
     rows: list[np.ndarray] = []
-    for line_number, line in enumerate(read_text(path).split("\n"), 1):
+    for line_number, line in enumerate(lines, 1):
         uncommented = line.partition("#")[0]
         cells = _FORTRAN_EXPONENT.sub("e", uncommented).replace(",", " ").split()
         if not cells:

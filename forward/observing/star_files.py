@@ -137,6 +137,37 @@ def _read_fits_table(path: Path) -> Any:
         raise ModelError(f"{path}: holds no table; a star needs one with the columns WAVELENGTH and FLUX") from None
 
 
+def _gravities(table: Any) -> dict[float, Any]:
+    """The columns that hold a spectrum, by their log g, in order. Grids fill those that they lack with zeros."""
+    names = [name for name in table.colnames if re.fullmatch(r"g\d\d", name.lower()) and table[name].any()]
+    return {int(name[1:]) / 10: table[name] for name in sorted(names, key=str.lower)}
+
+
+def gravities_in(path: Path) -> list[float]:
+    """The values of log g, in order, for which a file of one of STScI's grids has a spectrum."""
+    return list(_gravities(_read_fits_table(path)))
+
+
+def _flux_at_gravity(path: Path, table: Any, log_g: float | None) -> Any:
+    """Interpolate between the two nearest columns, geometrically, as the PHOENIX grid is interpolated."""
+    columns = _gravities(table)
+    if not columns:
+        raise ModelError(f"{path}: has no column FLUX, nor any such as g45 for log g = 4.5")
+    gravities = list(columns)
+    if log_g is None or not gravities[0] <= log_g <= gravities[-1]:
+        raise ModelError(
+            f"{path}: has spectra only for log g from {gravities[0]:g} to {gravities[-1]:g}; star.log_g must lie there"
+        )
+    if log_g in columns:
+        return columns[log_g]
+    lower = max(gravity for gravity in gravities if gravity < log_g)
+    upper = min(gravity for gravity in gravities if gravity > log_g)
+    along = (log_g - lower) / (upper - lower)
+    flux = columns[lower].astype(float)
+    flux[:] = np.asarray(flux) ** (1 - along) * np.asarray(columns[upper], float) ** along
+    return flux
+
+
 def read_fits(path: Path, star: Star, log_g: float | None) -> Spectrum:
     """The spectrum in a FITS table with the columns WAVELENGTH and FLUX.
 
@@ -144,19 +175,15 @@ def read_fits(path: Path, star: Star, log_g: float | None) -> Spectrum:
     """
     table = _read_fits_table(path)
     columns = {name.lower(): table[name] for name in table.colnames}
-    if "flux" in columns or log_g is None:
-        flux_name = "flux"
+    if "flux" in columns:
+        flux = columns["flux"]
         implied = _StatedUnits(wavelength=None, flux=None)
     else:
-        flux_name = f"g{10 * log_g:02.0f}"
+        flux = _flux_at_gravity(path, table, log_g)
         implied = _StatedUnits(wavelength="angstrom", flux="flam")
-    if flux_name not in columns or not columns[flux_name].any():
-        filled = ", ".join(name for name, column in columns.items() if column.any())
-        raise ModelError(f"{path}: has no spectrum in the column '{flux_name}', only in {filled}; log_g chooses one")
 
     first_column = table.columns[0]
     wavelength = columns.get("wavelength", columns.get("wave", first_column))
-    flux = columns[flux_name]
     stated = _StatedUnits(
         wavelength=str(wavelength.unit or "") or implied.wavelength,
         flux=str(flux.unit or "") or implied.flux,

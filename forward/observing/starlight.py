@@ -15,10 +15,8 @@ from ..basics.quantities import Free, Number
 from ..sources import public
 from ..system import Star
 from ..wavelengths import WavelengthGrid, mean_planck
-from .star_files import read_fits, read_spectrum
+from .star_files import gravities_in, read_fits, read_spectrum
 from .star_spectrum import check_level, intensity_in_cells
-
-_PHOENIX_LOG_G = np.arange(0, 6.1, 0.5)  # Each file of the grid has a column for each of these.
 
 
 def _nodes_around(nodes: np.ndarray, number: Number | None, name: str) -> np.ndarray:
@@ -95,11 +93,27 @@ class _PhoenixGrid(NamedTuple):
         return self._replace(log_intensity=self.log_intensity[..., cells])
 
 
+def _shared_gravities(files: list[Path]) -> np.ndarray:
+    """The values of log g in the range that all of these files cover. The hotter ones lack the extremes."""
+    by_file = [gravities_in(path) for path in files]
+    for path, gravities in zip(files, by_file):
+        if not gravities:
+            raise ModelError(f"{path}: holds no PHOENIX spectra; remove it, and download it again")
+    lowest = max(gravities[0] for gravities in by_file)
+    highest = min(gravities[-1] for gravities in by_file)
+    if lowest > highest:
+        raise ModelError(
+            "the PHOENIX spectra of these temperatures share no log g; narrow the prior of star.temperature"
+        )
+    nodes = np.unique(np.concatenate(by_file))
+    return nodes[(lowest <= nodes) & (nodes <= highest)]
+
+
 def _load_phoenix(star: Star, grid: WavelengthGrid) -> tuple[_PhoenixGrid, list[Path]]:
     """The PHOENIX spectra that a star needs, on the grid, and their files."""
     downloads = needed_phoenix_files(star)
     files = [download.require() for download in downloads.values()]
-    log_gs = _nodes_around(_PHOENIX_LOG_G, star.log_g, "log_g")
+    log_gs = _nodes_around(_shared_gravities(files), star.log_g, "log_g")
     intensity = [[intensity_in_cells(read_fits(path, star, log_g), grid) for log_g in log_gs] for path in files]
     return _PhoenixGrid(np.array(list(downloads), float), log_gs, np.log(intensity)), files
 

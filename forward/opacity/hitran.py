@@ -13,6 +13,7 @@ import numpy as np
 from ..atmosphere.species import molecular_mass
 from ..files.arrays import Damaged
 from ..files.text import read_text
+from .parsed_pairs import parsed_once
 from .tables import PairBlock, PairTable
 
 # The prefixes eq- and n- stand for the equilibrium and the normal mixture of ortho and para hydrogen.
@@ -58,10 +59,8 @@ def pair_in_name(path: Path) -> tuple[str, str] | None:
     return None
 
 
-def read_pair(path: Path) -> PairTable:
-    """All the blocks of a file."""
+def _parse_blocks(path: Path) -> list[PairBlock]:
     lines = [line for line in read_text(path).split("\n") if line.strip()]
-    pair = identify_pair(path)
     blocks = []
     header_line = 0
     while header_line < len(lines):
@@ -75,4 +74,9 @@ def read_pair(path: Path) -> PairTable:
             raise ValueError(f"its block at {header.temperature:g} K has values that cannot be in cm^5 per molecule^2")
         blocks.append(PairBlock(header.temperature, wavenumber, absorption))
         header_line = next_header_line
-    return PairTable(pair, path, blocks)
+    return blocks
+
+
+def read_pair(path: Path) -> PairTable:
+    """All the blocks of a file."""
+    return PairTable(identify_pair(path), path, parsed_once(path, _parse_blocks))

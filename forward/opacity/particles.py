@@ -12,7 +12,7 @@ import numpy as np
 
 from ..atmosphere.clouds import LARGEST_RADIUS, RADII_PER_KIND, SMALLEST_RADIUS
 from ..basics.errors import ModelError
-from ..files.text import read_numbers
+from ..files.curves import read_refractive_indices
 
 CITATION = "Prahl, miepython, doi:10.5281/zenodo.7949263"
 
@@ -27,10 +27,8 @@ _LARGEST_INDEX = 2000  # of n or k; a larger number is something else
 
 
 def read_indices(path: Path, wavelength: np.ndarray) -> np.ndarray:
-    """The complex refractive index n - ik at these wavelengths (µm), from a file of three columns: µm, n and k."""
-    rows = read_numbers(path)
-    if rows.shape[1] != 3:
-        raise ModelError(f"{path}: expected three columns, the wavelength in µm, n and k, but found {rows.shape[1]}")
+    """The complex refractive index n - ik at these wavelengths (µm), from a file of wavelength, n and k."""
+    rows = read_refractive_indices(path).T
     tabulated, n, k = rows.T
     is_bad = (tabulated <= 0) | (n <= 0) | (k < 0) | (np.maximum(n, k) > _LARGEST_INDEX)
     if is_bad.any():
@@ -43,7 +41,7 @@ def read_indices(path: Path, wavelength: np.ndarray) -> np.ndarray:
     if wavelength.min() < tabulated[0] or wavelength.max() > tabulated[-1]:
         raise ModelError(
             f"{path} covers {tabulated[0]:.4g}-{tabulated[-1]:.4g} µm, but the model needs {wavelength.min():.4g}-"
-            f"{wavelength.max():.4g} µm; its first column must be in µm"
+            f"{wavelength.max():.4g} µm. If its wavelengths are not in µm, state their unit in its heading"
         )
     return np.interp(wavelength, tabulated, n) - 1j * np.interp(wavelength, tabulated, k)
 

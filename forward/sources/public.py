@@ -171,6 +171,8 @@ GAS_SETS = {
 }
 HITRAN = {pair: _hitran(pair) for pair in _HITRAN_CHECKSUMS}
 PHOENIX_TEMPERATURES = [*range(2000, 7000, 100), *range(7000, 12_001, 200)]  # K; each has a file
+_PHOENIX_LIST = (Path(__file__).parents[1] / "data" / "phoenix.sha256").read_text("utf-8").splitlines()[1:]
+PHOENIX_CHECKSUMS = {int(temperature): checksum for temperature, checksum in map(str.split, _PHOENIX_LIST)}
 NAMES = [*GAS_SETS, "hitran", "phoenix"]
 SET_NAMES = f"a public set ({', '.join(NAMES)})"  # for messages
 
@@ -179,7 +181,14 @@ def phoenix(temperature: int) -> Download:
     """The PHOENIX spectra of solar metallicity, for every log g, at one of PHOENIX_TEMPERATURES."""
     folder = "https://archive.stsci.edu/hlsps/reference-atlases/cdbs/grid/phoenix/phoenixm00/"
     file = f"phoenixm00_{temperature}.fits"
-    return Download(name=f"phoenix/{file}", address=folder + file, megabytes=9.9, licence=_WITH_CITATION, page=folder)
+    return Download(
+        name=f"phoenix/{file}",
+        address=folder + file,
+        megabytes=9.9,
+        licence=_WITH_CITATION,
+        page=folder,
+        sha256=PHOENIX_CHECKSUMS[temperature],
+    )
 
 
 def citations_of(path: Path) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from forward.basics.constants import JUPITER_RADIUS, SOLAR_RADIUS
 from forward.basics.errors import warn
-from forward.files.text import read_curve
+from forward.files.curves import read_response
 from forward.observing.starlight import Starlight
 from forward.system import PLANET, STAR, System
 from forward.wavelengths import FILTERS, Band, WavelengthGrid, edges_between
@@ -29,7 +29,7 @@ def _filter_band(observation: Observation, row: int) -> Band:
     if source in FILTERS:
         band = Band.builtin(source)
     elif Path(source).is_file():
-        band = Band(*read_curve(Path(source)))
+        band = Band(*read_response(Path(source)))
     else:
         raise InputError(
             f"{observation.place(row)}: the filter {source} is neither a file nor one of {', '.join(FILTERS)}"

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from forward import Model
-from forward.files.text import read_curve
+from forward.files.curves import read_response
 from forward.observing.observer import Observer
 from forward.wavelengths import Band, mean_planck
 
@@ -15,7 +15,7 @@ from ..errors import InputError
 
 
 def _ratios_from_file(path: Path, bands: list[Band], name: str) -> list[float]:
-    wavelength, ratio = read_curve(path)
+    wavelength, ratio = read_response(path)
     means = []
     for band in bands:
         samples, weights = band.samples(wavelength)

@@ -6,7 +6,9 @@ import threading
 import time
 from contextlib import suppress
 from dataclasses import replace
+from email.utils import formatdate
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -36,16 +38,22 @@ class Handler(BaseHTTPRequestHandler):
         server.asked.append((self.path, start))
         if body is None or trick == "dead":
             self.answer(404, b"")
+        elif trick.startswith("busy "):
+            self.answer(503, b"", Retry_After=trick.removeprefix("busy "))
         elif trick == "redirect":
             self.answer(302, b"", Location="/moved" + self.path)
         elif trick in ("page", "short", "altered"):
             lies = {"page": b"<!DOCTYPE html>Sorry", "short": body[: len(body) // 2], "altered": body + b"\0"}
             self.answer(200, lies[trick])
         else:
-            start *= trick != "no ranges"
+            tag = {"ETag": f'"{hashlib.md5(body).hexdigest()}"'} if server.has_tags else {}
+            has_changed = self.headers.get("If-Range", tag.get("ETag")) != tag.get("ETag")
+            if trick == "no ranges" or (has_changed and trick != "ignores If-Range"):
+                start = 0
             span = {"Content_Range": f"bytes {start}-{len(body) - 1}/{len(body)}"} if start else {}
             sent = body[start : start + 40_000 if trick in ("cut", "stall") else None]
-            self.answer(206 if start else 200, sent, len(body) - start, **span)
+            self.answer(206 if start else 200, sent, len(body) - start, **span, **tag)
+            server.files |= server.next_files
             time.sleep(1 if trick == "stall" else 0)
 
 
@@ -57,12 +65,14 @@ def server(tmp_path, monkeypatch):
         water = replace(public.GAS_SETS["exomolop"]["H2O"], sha256=hashlib.sha256(table).hexdigest())
         monkeypatch.setitem(public.GAS_SETS["exomolop"], "H2O", water)
         mirror.tricks, mirror.asked, mirror.water, mirror.files = [], [], water.path.name, {water.path.name: table}
+        mirror.has_tags, mirror.next_files = True, {}
         for name, pair in public.HITRAN.items():
             monkeypatch.setitem(public.HITRAN, name, replace(pair, sha256=None))
         mirror.files |= {path.name: path.read_bytes() for path in (CASES / "tables").glob("*.cia")}
         for temperature in (4500, 4600):
             name = public.phoenix(temperature).path.name
             mirror.files[name] = write_phoenix(tmp_path / name, temperature).read_bytes()
+            monkeypatch.setitem(public.PHOENIX_CHECKSUMS, temperature, hashlib.sha256(mirror.files[name]).hexdigest())
         monkeypatch.setenv("RETRIEVE_CACHE", str(tmp_path / "cache"))
         monkeypatch.setenv("RETRIEVE_MIRROR", f"http://127.0.0.1:{mirror.server_port}")
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -127,3 +137,29 @@ def test_a_lie_never_enters_the_cache(server, capsys, words, trick, why):
     said = capsys.readouterr().err
     assert why in said and f"save it as {public.cache_folder()}" in said and "at https://" in said
     assert main(["download", *words.split()]) == 0 and len(cached()) == 1
+
+
+@pytest.mark.parametrize("has_tags, trick", [(True, ""), (True, "ignores If-Range"), (False, "")])
+def test_a_file_that_changes_during_a_download_is_not_spliced(server, has_tags, trick):
+    name = public.HITRAN["H2-H2"].path.name
+    changed = server.files[name].replace(b"e-4", b"e-5").replace(b"E-4", b"E-5")
+    assert changed[:30_000] != server.files[name][:30_000]
+    server.has_tags, server.next_files, server.tricks = has_tags, {name: changed}, ["cut", trick]
+    assert main(["download", "hitran", "H2-H2"]) == 0
+    assert public.HITRAN["H2-H2"].path.read_bytes() == changed
+
+
+def test_a_server_that_asks_for_a_pause_gets_it(server, monkeypatch, capsys):
+    pauses = []
+    monkeypatch.setattr(fetching, "time", SimpleNamespace(sleep=pauses.append))
+    server.tricks = ["busy 7", f"busy {formatdate(time.time() + 60, usegmt=True)}", "busy soon"]
+    assert main(["download", "hitran", "H2-H2"]) == 0
+    assert pauses[0] == 7 and 30 < pauses[1] <= 60 and pauses[2] == 0
+    server.tricks = ["busy 7200"]
+    assert main(["download", "hitran", "H2-He"]) == 1
+    assert "120 minutes" in capsys.readouterr().err and len(pauses) == 3
+
+
+def test_every_phoenix_file_has_a_checksum():
+    checksums = {public.phoenix(temperature).sha256 for temperature in public.PHOENIX_TEMPERATURES}
+    assert len(checksums) == 76 and all(len(bytes.fromhex(checksum)) == 32 for checksum in checksums)

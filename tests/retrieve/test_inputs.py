@@ -28,7 +28,9 @@ def of_rows(folder, rows, header="phase wavelength flux_ratio error", changes=No
 
 @pytest.mark.parametrize("name", sorted(path.parent.name for path in INPUTS.glob("*/twin.toml")))
 def test_each_gives_the_likelihood_of_its_twin(name):
-    assert case(name).log_likelihood([1350]) == pytest.approx(case(name, "twin").log_likelihood([1350]), abs=0.01)
+    problem, twin = case(name), case(name, "twin")
+    x = twin.prior_transform(np.full(len(twin.names), 0.4))
+    assert problem.log_likelihood(x) == pytest.approx(twin.log_likelihood(x), abs=0.01)
 
 
 def test_a_transit_band_is_weighted_by_the_stars_photons():

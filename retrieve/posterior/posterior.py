@@ -364,7 +364,7 @@ class Posterior:
         if "mode_of_sample" in self.fit:
             return Modes(self.fit["mode_of_sample"], self.fit["parting"].tolist())
         # Formats 1 and 2 do not store the modes, so those are found as their releases found them.
-        columns = [self._on_priors_scale(name, self[name]) for name in self.names]
+        columns = [on_prior_scale(name, self[name], self.info) for name in self.names]
         return find_modes(np.column_stack(columns), self.weights, SIGMAS_OF_FORMAT_2)
 
     def _info_of_mode(self, index: int, weight: float) -> dict[str, Any]:
@@ -397,9 +397,6 @@ class Posterior:
             mode_weights=mode_weights,
             separating=[self.names[index] for index in self._modes.separating],
         )
-
-    def _on_priors_scale(self, name: str, values: np.ndarray) -> np.ndarray:
-        return on_prior_scale(name, values, self.info)
 
 
 def assess(posterior: Posterior) -> Assessment:
